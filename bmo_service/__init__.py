@@ -1,0 +1,1 @@
+"""The building microgrid operator: site -> schedule -> negotiation -> plan."""

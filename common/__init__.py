@@ -1,0 +1,1 @@
+"""What both parties need, and nothing that belongs to one of them."""

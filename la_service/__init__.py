@@ -1,0 +1,1 @@
+"""The load aggregator: homes -> offer -> agreed plan -> control -> devices."""
