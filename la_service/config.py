@@ -1,0 +1,40 @@
+"""aggregator.toml: the LA's private description of its fleet."""
+
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from common.series import Source, WeatherSource
+from common.settings import Currency, Settings, Zone
+from la_service.control.settings import ControlSettings
+from la_service.homes.settings import ComfortSettings, FleetSettings
+from la_service.offer.document import Model
+
+
+class OfferSettings(Settings):
+    model: Model = "steady"
+    table: Source | None = None
+
+    @model_validator(mode="after")
+    def _has_its_table(self) -> Self:
+        if self.model == "table" and self.table is None:
+            raise ValueError('model = "table" needs table = { file = "...", column = "..." }')
+        return self
+
+
+class AggregatorConfig(Settings):
+    timezone: Zone
+    currency: Currency
+    compensation_per_kwh: float = Field(ge=0, le=1e12)
+    weather: WeatherSource
+    tariff: Source | None = None
+    fleet: FleetSettings
+    comfort: ComfortSettings
+    offer: OfferSettings = OfferSettings()
+    control: ControlSettings = ControlSettings()
+
+    @model_validator(mode="after")
+    def _has_base_price(self) -> Self:
+        if self.tariff and self.comfort.base_price_per_kwh is None:
+            raise ValueError("a tariff needs comfort.base_price_per_kwh to compare with. Add it")
+        return self

@@ -1,0 +1,1 @@
+"""Deliver a plan in real time: groups, state queues, pre-transfer, feedback, and a guard."""

@@ -1,0 +1,53 @@
+"""Trim the fleet's power to its target, at the ends of the queues."""
+
+import numpy as np
+
+from common.arrays import Array, Index, Mask
+
+MEMORY = 0.99
+"""How much of the record of obeyed commands is kept from one step to the next."""
+
+
+class Feedback:
+    """Runs the homes with the most *urge*: warmth within the deadband, plus a whole deadband
+    for a unit that runs already. So the warmest idle loads start, the coolest running ones stop,
+    and each still swings through its whole deadband. Groups play no part, so what one cannot
+    give comes from the others.
+    """
+
+    def __init__(self, rated_kw: Array) -> None:
+        self._rated_kw = rated_kw
+        self._least_kw = float(rated_kw.min())
+        self._asked: Index = np.empty(0, np.intp)
+        self._asked_to_run: Mask = np.empty(0, bool)
+        self._sent = self._obeyed = 1.0
+        self.threshold_c = 0.0
+        """The urge of the last home that was needed. It shows where the deadbands should be."""
+
+    def trim(self, switch: Mask, free: Mask, running: Mask, urge_c: Array, excess_kw: float) -> None:
+        """Add to `switch`, or take from it, until it removes `excess_kw`."""
+        self._learn(running)
+        chosen = switch.nonzero()[0]
+        change_kw = float((1 - 2.0 * running[chosen]) @ self._rated_kw[chosen])
+        left_kw = excess_kw * self._sent / max(self._obeyed, self._sent / 2) + change_kw
+
+        will_run = running ^ switch
+        queue = (free & (will_run if left_kw > 0 else ~will_run)).nonzero()[0]
+        rank = urge_c[queue] if left_kw > 0 else -urge_c[queue]
+        most = int(abs(left_kw) / self._least_kw) + 1
+        front = rank.argpartition(most)[:most] if most < len(queue) else np.arange(len(queue))
+        front = queue[front[rank[front].argsort()]]
+        rated_kw = self._rated_kw[front]
+        taken = front[: (rated_kw.cumsum() - rated_kw / 2).searchsorted(abs(left_kw))]
+        if len(taken):
+            switch[taken] = ~switch[taken]
+            self.threshold_c = float(urge_c[taken[-1]])
+
+    def expect(self, switching: Index, to_run: Mask) -> None:
+        self._asked, self._asked_to_run = switching, to_run
+
+    def _learn(self, running: Mask) -> None:
+        """Where a share of the commands gets lost, ask for that much more."""
+        obeyed = np.count_nonzero(running[self._asked] == self._asked_to_run)
+        self._sent = MEMORY * self._sent + len(self._asked) + 1e-9
+        self._obeyed = MEMORY * self._obeyed + int(obeyed) + 1e-9

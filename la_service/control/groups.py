@@ -1,0 +1,76 @@
+"""Clusters of like homes, contract groups within them, and each group's share of a task."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from sklearn.cluster import KMeans
+from sklearn.preprocessing import StandardScaler
+
+from common.arrays import Array, Index, Mask
+from la_service.homes.fleet import Homes
+
+CONTRACT_STEP_C = 0.5
+MAX_FITTED_HOMES = 20_000
+"""K-means is fitted to an even sample of a larger fleet, and then labels all of it."""
+
+
+def cycle_features(homes: Homes, demand_kw: Array) -> Array:
+    """The columns of the paper's Table 4: P, 1/A4, B1/A4 and B2/A4, without their signs.
+
+    The last two are the temperatures that a room tends to with its unit on, and off.
+    """
+    c_per_kw = homes.sign * homes.cop / homes.conductance_kw_per_c
+    idle_c = homes.setpoint_c + demand_kw * c_per_kw
+    running_c = idle_c - homes.rated_kw * c_per_kw
+    return np.column_stack([homes.rated_kw, homes.time_constant_h, running_c, idle_c])
+
+
+def cluster(features: Array, clusters: int) -> Index:
+    scaled = StandardScaler().fit_transform(features)
+    sample = scaled[:: 1 + len(scaled) // MAX_FITTED_HOMES]
+    distinct = len(np.unique(sample.round(6), axis=0))
+    model = KMeans(min(clusters, distinct), n_init=1, random_state=0).fit(sample)
+    labels: Index = model.predict(scaled).astype(np.intp)
+    return labels
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    """Contract groups: homes of one cluster whose deadbands agree, in steps of 0.5 °C."""
+
+    of_home: Index
+    cluster: Index
+    """Of each group."""
+    setpoint_c: Array
+    """Of each group: the middle of its temperature interval."""
+
+    @classmethod
+    def of(cls, homes: Homes, clusters: Index) -> "Groups":
+        step = np.rint(homes.setpoint_c / CONTRACT_STEP_C).astype(np.intp)
+        stride = step.max() + 1
+        keys, of_home = np.unique(clusters * stride + step, return_inverse=True)
+        return cls(of_home, keys // stride, keys % stride * CONTRACT_STEP_C)
+
+    def __len__(self) -> int:
+        return len(self.cluster)
+
+    def sum(self, values: Array | Mask) -> Array:
+        return np.bincount(self.of_home, values, len(self)).astype(float)
+
+    def mean(self, values: Array, weights: Array | Mask) -> Array:
+        return self.sum(values * weights) / np.maximum(self.sum(weights), 1e-12)
+
+    def loads_for(self, task_kw: float, rated_kw: Array, duty: Array, steered: Mask) -> Array:
+        """How many loads each group stops for a task, or starts for a negative one (Eq. 41-42).
+
+        Shares go by capacity: `duty·P` to cut, and `(1 - duty)·P` to add. Splitting over clusters
+        and then over their groups gives the same shares as this one split.
+        """
+        able = (duty if task_kw >= 0 else 1 - duty) * steered
+        capacity_kw = float(able @ rated_kw)
+        return self.sum(able) * (task_kw / capacity_kw if capacity_kw else 0)
+
+
+def whole_loads(loads: Array) -> Index:
+    """Round each group's count so that the total is kept."""
+    return np.diff(np.rint(loads.cumsum()), prepend=0).astype(np.intp)

@@ -1,0 +1,62 @@
+"""The one place that holds comfort, lockouts and opt-outs above tracking."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from common.arrays import Array, Mask
+from common.timegrid import HOUR_S
+from la_service.devices.interface import Telemetry
+from la_service.homes.settings import Lockouts
+from la_service.homes.thermal import Cycle
+
+RATE_MARGIN = 1.25
+"""A room may warm or cool this much faster than its model says."""
+
+
+@dataclass(frozen=True, eq=False)
+class Leeway:
+    """The homes that must switch now, and those that may."""
+
+    must: Mask
+    may: Mask
+
+    def allowed(self, wanted: Mask) -> Mask:
+        return (wanted & self.may) | self.must
+
+
+class Guard:
+    """Works on each room's *departure*: how much warmer than its setpoint it is."""
+
+    def __init__(self, lockouts: Lockouts, deadband_c: Array, step_s: float) -> None:
+        self._lockouts, self._step_s = lockouts, step_s
+        self._half_c = deadband_c / 2
+
+    def set_rates(self, cycle: Cycle) -> None:
+        """Note how far each room drifts in a step, and in a lockout and a step."""
+        rise_c_per_s = cycle.warming_c_per_h * (RATE_MARGIN / HOUR_S)
+        fall_c_per_s = cycle.cooling_c_per_h * (RATE_MARGIN / HOUR_S)
+        self._top_c = self._half_c - rise_c_per_s * self._step_s
+        self._bottom_c = fall_c_per_s * self._step_s - self._half_c
+        # A thermostat may always switch in its own half of the deadband, and so may we.
+        self._stop_top_c = np.maximum(self._top_c - rise_c_per_s * self._lockouts.off_s, 0)
+        self._start_bottom_c = np.minimum(self._bottom_c + fall_c_per_s * self._lockouts.on_s, 0)
+
+    def set_headroom(self, ease_c: Array, boost_c: Array) -> None:
+        self.ceiling_c = ease_c + self._top_c
+        self._floor_c = self._bottom_c - boost_c
+        self._stop_below_c = ease_c + self._stop_top_c
+        self._start_above_c = self._start_bottom_c - boost_c
+
+    def leeway(self, now_s: float, seen: Telemetry, departure_c: Array, steered: Mask) -> Leeway:
+        """No home switches in a lockout, or into a lockout that would carry it past a limit."""
+        ours = steered & seen.available
+        stoppable = ours & seen.running & (seen.switched_s <= now_s - self._lockouts.on_s)
+        startable = ours & ~seen.running & (seen.switched_s <= now_s - self._lockouts.off_s)
+        must = (startable & (departure_c >= self.ceiling_c)) | (
+            stoppable & (departure_c <= self._floor_c)
+        )
+        may = (stoppable & (departure_c < self._stop_below_c)) | (
+            startable & (departure_c > self._start_above_c)
+        )
+        return Leeway(must, may & ~must)

@@ -1,0 +1,142 @@
+"""Before an event, move loads from dense intervals of the queue into sparse ones.
+
+The paper's moves are often shorter than a lockout. Here a load moves by starting its next run
+early or late, so that at the event it is in its new interval, running and unlocked.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from common.arrays import Array, Index, Mask
+from common.timegrid import HOUR_S
+from la_service.control.groups import Groups
+from la_service.control.transport import cheapest_transfers, cooler_transfer_h
+from la_service.homes.fleet import Homes
+from la_service.homes.settings import Lockouts
+from la_service.homes.thermal import Cycle
+
+SLOWEST_PER_S = 1e-7
+
+
+class Prospects:
+    """Where each home's natural cycle will have taken it by the event, `lead_s` from now."""
+
+    def __init__(
+        self, homes: Homes, cycle: Cycle, position: Array, running: Mask, lead_s: float
+    ) -> None:
+        per_c_h = 1 / (homes.deadband_c * HOUR_S)
+        self.rise_per_s = rise = np.maximum(cycle.warming_c_per_h * per_c_h, SLOWEST_PER_S)
+        self.fall_per_s = fall = np.maximum(cycle.cooling_c_per_h * per_c_h, SLOWEST_PER_S)
+        self.lead_s = lead_s
+        self.stop_s = np.where(running, position.clip(0) / fall, 0)
+        self._rising_from = np.where(running, -rise * self.stop_s, position)
+        """Where the next warming leg would be now, if it were under way."""
+        start_s = ((1 - self._rising_from) / rise).clip(0)
+        self.run_s = np.where(self.stop_s > lead_s, np.inf, lead_s - start_s)
+        """How long before the event the next run starts. Infinite if this one lasts."""
+        self.arrival = np.where(
+            self.stop_s > lead_s, position - fall * lead_s, 1 - fall * (lead_s - start_s)
+        )
+        """Its position then. Above 1 it has yet to start, and below 0 it has finished."""
+
+    def start_for(self, homes: Index, goal: Array) -> Array:
+        """When each of `homes` must start, to have cooled to `goal` at the event."""
+        rise, fall = self.rise_per_s[homes], self.fall_per_s[homes]
+        return (goal - self._rising_from[homes] + fall * self.lead_s) / (rise + fall)
+
+
+@dataclass(eq=False)
+class Moves:
+    """Loads on their way to new intervals."""
+
+    event_s: float
+    homes: Index
+    goal: Array
+    fall_per_s: Array
+    started: Mask
+
+    def should_run(self, now_s: float, position: Array, running: Mask) -> Mask:
+        """Finish the present run, wait, and start when running on would just reach the goal."""
+        here, on = position[self.homes], running[self.homes]
+        self.started |= ~on & (here - self.fall_per_s * (self.event_s - now_s) >= self.goal)
+        return self.started | (on & (here > 0))
+
+
+@dataclass(frozen=True, eq=False)
+class Freedom:
+    """What limits a move: the lockouts, and the comfort ceiling as a position."""
+
+    steered: Mask
+    lockouts: Lockouts
+    unlocked_in_s: Array
+    ceiling: Array
+
+
+def plan_moves(
+    event_s: float, quota: Index, groups: Groups, ahead: Prospects, freedom: Freedom, homes: Homes
+) -> Moves:
+    """Fill each sparse interval to its quota plus one, in the least total transfer time."""
+    intervals = quota.shape[1]
+    states = 4 * intervals  # one deadband of finished runs, the queue, and two yet to start
+    state = np.floor(ahead.arrival * intervals).astype(np.intp) + intervals
+    known = freedom.steered & (state >= 0) & (state < states)
+    cell = groups.of_home * states + state.clip(0, states - 1)
+
+    wanted = np.zeros((len(groups), states), np.intp)
+    wanted[:, intervals : 2 * intervals] = quota + (quota > 0)
+    ready = known & (ahead.run_s >= freedom.lockouts.on_s)
+    shortfall = (wanted.ravel() - np.bincount(cell[ready], minlength=wanted.size)).clip(0)
+    spare = (np.bincount(cell[known], minlength=wanted.size) - wanted.ravel()).clip(0)
+
+    # Pair every home that can be spared with every sparse interval of its group that it can reach.
+    sparse = shortfall.reshape(wanted.shape)[:, intervals : 2 * intervals] > 0
+    donors = (known & np.isfinite(ahead.run_s) & (spare[cell] > 0)).nonzero()[0]
+    donor, interval = sparse[groups.of_home[donors]].nonzero()
+    home, goal = donors[donor], (interval + 0.5) / intervals
+    reachable = _reachable(home, goal, ahead, freedom)
+    home, goal = home[reachable], goal[reachable]
+    sink = groups.of_home[home] * states + intervals + interval[reachable]
+
+    routes, route, most = np.unique(
+        cell[home] * wanted.size + sink, return_inverse=True, return_counts=True
+    )
+    hours = cooler_transfer_h(
+        np.abs(ahead.arrival[home] - goal) * homes.deadband_c[home],
+        homes.capacity_kw[home] / homes.conductance_kw_per_c[home],
+        homes.time_constant_h[home],
+    )
+    source, sink = np.divmod(routes, wanted.size)
+    loads = cheapest_transfers(
+        source, sink, np.bincount(route, hours, len(routes)) / most, most, spare, shortfall
+    )
+    pairs = _assign(home, route, loads, most, len(homes))
+    movers = home[pairs]
+    return Moves(
+        event_s, movers, goal[pairs], ahead.fall_per_s[movers], np.zeros(len(movers), bool)
+    )
+
+
+def _reachable(home: Index, goal: Array, ahead: Prospects, freedom: Freedom) -> Mask:
+    start_s = ahead.start_for(home, goal)
+    run_s = ahead.lead_s - start_s
+    stop_s = ahead.stop_s[home]
+    unlocked_s = np.where(stop_s > 0, stop_s + freedom.lockouts.off_s, freedom.unlocked_in_s[home])
+    return (
+        (start_s >= unlocked_s)
+        & (run_s >= freedom.lockouts.on_s)
+        & (goal + ahead.fall_per_s[home] * run_s < freedom.ceiling[home])
+    )
+
+
+def _assign(home: Index, route: Index, loads: Index, most: Index, fleet: int) -> Index:
+    """Pick pairs for each route, a home at most once, the routes with least choice first."""
+    by_route = np.split(route.argsort(kind="stable"), most.cumsum()[:-1])
+    taken = np.zeros(fleet, bool)
+    picked = [np.empty(0, np.intp)]
+    for each in sorted(loads.nonzero()[0], key=lambda each: most[each] - loads[each]):
+        pairs = by_route[each]
+        pairs = pairs[~taken[home[pairs]]][: loads[each]]
+        taken[home[pairs]] = True
+        picked.append(pairs)
+    return np.concatenate(picked)

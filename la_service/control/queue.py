@@ -1,0 +1,72 @@
+"""Each contract group as a state queue: its deadband, cut into intervals (Eq. 40).
+
+A home's *position* runs from 0 at the cool end of its deadband to 1 at the warm end. A *cell* is
+one interval of one group; counts by cell have the shape (groups, intervals).
+"""
+
+import numpy as np
+
+from common.arrays import Array, Index, Mask
+from la_service.control.groups import Groups
+
+MAX_OWED_S = 600
+
+
+def quotas(loads: Index, lockout_fall: Array, intervals: int) -> Index:
+    """Spread each group's loads evenly over the intervals that they reach unlocked.
+
+    `lockout_fall` is the share of the deadband that a load cools through in its lockout.
+    """
+    reached = np.floor(intervals * (1 - lockout_fall)).clip(1, intervals).astype(np.intp)[:, None]
+    interval = np.arange(intervals)
+    each, left = np.divmod(loads[:, None], reached)
+    return np.where(interval < reached, each + (interval < left), 0)
+
+
+def rank_within(bucket: Index, order_by: Array) -> Index:
+    """Each item's place in its own bucket, from the lowest of `order_by`."""
+    order = np.lexsort((order_by, bucket))
+    in_order = bucket[order]
+    rank = np.empty_like(order)
+    rank[order] = np.arange(len(order)) - in_order.searchsorted(in_order)
+    return rank
+
+
+class StateQueues:
+    def __init__(self, groups: Groups, intervals: int) -> None:
+        self._groups, self._intervals = groups, intervals
+        self.owed: Index = np.zeros((len(groups), intervals), np.intp)
+        """Loads that sparse intervals have yet to stop."""
+        self._owed_until_s = 0.0
+
+    def owe(self, now_s: float, quota: Index) -> None:
+        self.owed, self._owed_until_s = quota, now_s + MAX_OWED_S
+
+    def collect(self, now_s: float, stoppable: Mask, position: Array) -> Index:
+        """The loads that pay what their intervals owe: all at the event, or as they drift in."""
+        if now_s > self._owed_until_s:
+            self.owed = np.zeros_like(self.owed)
+        homes = stoppable.nonzero()[0]
+        cell = self._cells(homes, position)
+        paying = rank_within(cell, position[homes]) < self.owed.ravel()[cell]
+        paid = np.bincount(cell[paying], minlength=self.owed.size)
+        self.owed = self.owed - paid.reshape(self.owed.shape)
+        return homes[paying]
+
+    def stop_in_turn(self, loads: Index, stoppable: Mask, position: Array) -> Index:
+        """Each group's loads to stop: one from each interval, and then round again."""
+        homes = stoppable.nonzero()[0]
+        turn = rank_within(self._cells(homes, position), position[homes])
+        return self._first(loads, homes, turn + position[homes].clip(0, 0.999))
+
+    def start_warmest(self, loads: Index, startable: Mask, position: Array) -> Index:
+        homes = startable.nonzero()[0]
+        return self._first(loads, homes, -position[homes])
+
+    def _first(self, loads: Index, homes: Index, order_by: Array) -> Index:
+        group = self._groups.of_home[homes]
+        return homes[rank_within(group, order_by) < loads[group]]
+
+    def _cells(self, homes: Index, position: Array) -> Index:
+        interval = (position[homes] * self._intervals).clip(0, self._intervals - 1).astype(np.intp)
+        return self._groups.of_home[homes] * self._intervals + interval

@@ -1,0 +1,21 @@
+"""The `[control]` table of aggregator.toml."""
+
+from pydantic import Field, field_validator
+
+from common.settings import Settings
+
+
+class ControlSettings(Settings):
+    step_seconds: int = Field(10, ge=1, le=60)
+    clusters: int = Field(3, ge=1, le=20)
+    queue_intervals: int = Field(10, ge=2, le=50)
+    pre_transfer: bool = True
+    pre_transfer_minutes: float = Field(25, ge=1, le=120)
+    feedback: bool = True
+
+    @field_validator("step_seconds")
+    @classmethod
+    def _divides_a_minute(cls, seconds: int) -> int:
+        if 60 % seconds:
+            raise ValueError("it must divide a minute. Use 1, 2, 5, 10, 15, 20, 30 or 60")
+        return seconds

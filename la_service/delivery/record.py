@@ -1,0 +1,55 @@
+"""What a day's delivery came to."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from common.arrays import Array
+from common.timegrid import TimeGrid
+
+ROOM_PERCENTILES = (5, 50, 95)
+
+
+@dataclass(eq=False)
+class Record:
+    """One value for each control step, filled in as the day goes."""
+
+    steps: TimeGrid
+    baseline_kw: Array
+    target_kw: Array
+    power_kw: Array
+    uncontrolled_kw: Array
+    """Of the same fleet left alone."""
+    room_c: Array
+    """One row for each slot: `ROOM_PERCENTILES` of the rooms' temperatures at its start."""
+    switches: int = 0
+    uncontrolled_switches: int = 0
+    broken_lockouts: int = 0
+    worst_comfort_excess_c: float = 0.0
+
+    @classmethod
+    def blank(cls, steps: TimeGrid, slot_baseline_kw: Array) -> "Record":
+        target_kw, power_kw, uncontrolled_kw = np.full((3, steps.count), np.nan)
+        baseline_kw = slot_baseline_kw.repeat(steps.count // len(slot_baseline_kw))
+        room_c = np.full((len(slot_baseline_kw), len(ROOM_PERCENTILES)), np.nan)
+        return cls(steps, baseline_kw, target_kw, power_kw, uncontrolled_kw, room_c)
+
+    @property
+    def error_kw(self) -> Array:
+        return self.power_kw - self.target_kw
+
+    def summary(self) -> dict[str, float]:
+        """Energy is scored against the baseline, in the steps that have a reduction planned."""
+        planned_kw = self.baseline_kw - self.target_kw
+        cutting = planned_kw > 0
+        rms_kw = float(np.sqrt(np.mean(self.error_kw**2)))
+        mean_baseline_kw = float(self.baseline_kw.mean())
+        delivered_kwh = float((planned_kw - self.error_kw)[cutting].sum() * self.steps.step_h)
+        return {
+            "delivered_kwh": delivered_kwh,
+            "rms_error_kw": rms_kw,
+            "mean_baseline_kw": mean_baseline_kw,
+            "switch_ratio": max(self.switches, 1) / max(self.uncontrolled_switches, 1),
+            "worst_comfort_excess_c": self.worst_comfort_excess_c,
+            "broken_lockouts": self.broken_lockouts,
+        }

@@ -1,0 +1,42 @@
+"""All that the controller can see of the homes, and all that it can tell them."""
+
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from common.arrays import Array, Index, Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Telemetry:
+    """The latest word from each home. The arrays are valid until the next read."""
+
+    room_c: Array
+    running: Mask
+    switched_s: Array
+    """When each compressor last changed state, in seconds since the epoch."""
+    available: Mask
+    """False for a home that has opted out, or whose reports cannot be trusted."""
+    power_kw: float
+    """The whole fleet's."""
+
+
+def _nobody() -> Index:
+    return np.empty(0, np.intp)
+
+
+@dataclass(frozen=True, eq=False)
+class Commands:
+    """Positions in the fleet. A home keeps the state it was given until it is released."""
+
+    run: Index = field(default_factory=_nobody)
+    stop: Index = field(default_factory=_nobody)
+    release: Index = field(default_factory=_nobody)
+    """These go back to their own thermostats."""
+
+
+class Devices(Protocol):
+    def read(self) -> Telemetry: ...
+
+    def send(self, commands: Commands) -> None: ...

@@ -1,0 +1,103 @@
+"""Each home's day if left at its setpoint, and how far it may be steered from there.
+
+The offer and the controller both take their limits from here, so they cannot disagree.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from common.arrays import Array, Mask
+from la_service.homes.comfort import headroom_c
+from la_service.homes.conditions import Conditions
+from la_service.homes.fleet import Homes
+from la_service.homes.thermal import HeldRooms, settled_wall_c
+
+MAX_STEERED_DUTY = 0.9
+"""A unit that must run more than this at some hour is undersized. It could not make up for
+being steered, so it stays on its own thermostat all day."""
+GLIDE_EFFORT = 0.5
+"""The share of a room's fastest rate of change that is counted on to reach a narrower band."""
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """A block of homes through the day. Columns are homes; rows are slots, or their edges."""
+
+    homes: Homes
+    start_room_c: Array
+    start_wall_c: Array
+    duty: Array
+    steerable: Mask
+    ease_c: Array
+    """At each edge, how much warmer the setpoint may be and still meet every later limit."""
+    boost_c: Array
+    """Likewise, how much cooler."""
+
+
+def forecast(homes: Homes, conditions: Conditions) -> Forecast:
+    room_c, wall_c = _warmed_up(homes, conditions.earlier_weather)
+    step_h = conditions.slots.step_h
+    rooms = HeldRooms(homes, step_h, room_c, wall_c)
+    duty = np.stack([rooms.advance(*row) for row in conditions.weather.tolist()])
+    steerable = duty.max(axis=0) <= MAX_STEERED_DUTY
+
+    pull = conditions.slot_pull
+    edge_pull = np.minimum(pull, np.append(pull[0], pull[:-1]))
+    distinct, row = np.unique(edge_pull, return_inverse=True)
+    ease_c, boost_c = ((each * steerable)[row] for each in headroom_c(homes, distinct[:, None]))
+    # A room that needs no cooling is drifting below its setpoint, and nothing can warm it.
+    boost_c[1:] *= duty > 0
+    glide_c = GLIDE_EFFORT * step_h * homes.capacity_kw / homes.air_kwh_per_c
+    for edge in reversed(range(len(duty))):
+        np.minimum(ease_c[edge], ease_c[edge + 1] + glide_c * (1 - duty[edge]), out=ease_c[edge])
+        np.minimum(boost_c[edge], boost_c[edge + 1] + glide_c * duty[edge], out=boost_c[edge])
+    return Forecast(homes, room_c, wall_c, duty, steerable, ease_c, boost_c)
+
+
+def _warmed_up(homes: Homes, earlier_weather: Array) -> tuple[Array, Array]:
+    outdoor_c, irradiance_w_per_m2 = earlier_weather.mean(axis=0)
+    wall_c = settled_wall_c(homes, homes.setpoint_c, outdoor_c, irradiance_w_per_m2)
+    rooms = HeldRooms(homes, 1.0, homes.setpoint_c, wall_c)
+    for row in earlier_weather.tolist():
+        rooms.advance(*row)
+    return rooms.room_c, rooms.wall_c
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """What delivery needs of the whole fleet's forecast, small enough for a million homes."""
+
+    homes: Homes
+    conditions: Conditions
+    baseline_kw: Array
+    """The fleet's power in each slot."""
+    start_room_c: Array
+    start_wall_c: Array
+    start_duty: Array
+    steerable: Mask
+    ease_c: NDArray[np.float16]
+    boost_c: NDArray[np.float16]
+
+
+def outlook(homes: Homes, conditions: Conditions) -> Outlook:
+    count, slots = len(homes), conditions.slots.count
+    whole = Outlook(
+        homes,
+        conditions,
+        baseline_kw=np.zeros(slots),
+        start_room_c=np.empty(count),
+        start_wall_c=np.empty(count),
+        start_duty=np.empty(count),
+        steerable=np.empty(count, bool),
+        ease_c=np.empty((slots + 1, count), np.float16),
+        boost_c=np.empty((slots + 1, count), np.float16),
+    )
+    for place, block in homes.blocks():
+        part = forecast(block, conditions)
+        whole.baseline_kw[:] += part.duty @ block.rated_kw
+        whole.start_duty[place] = part.duty[0]
+        for name in ("start_room_c", "start_wall_c", "steerable", "ease_c", "boost_c"):
+            getattr(whole, name)[..., place] = getattr(part, name)
+    return whole

@@ -1,0 +1,1 @@
+"""The offer: sums over the homes, and the answers that follow from them alone."""
