@@ -1,6 +1,7 @@
 """Each party's ADMM step: a linear program, pulled toward the other party's vector."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import clarabel
 import numpy as np
@@ -30,6 +31,12 @@ class LinearProgram:
     low: Array
     high: Array
     coupling: Index
+
+    def with_bounds(self, columns: Index, low: Array, high: Array) -> Self:
+        """The same program, with other bounds on some columns."""
+        lows, highs = self.low.copy(), self.high.copy()
+        lows[columns], highs[columns] = low, high
+        return replace(self, low=lows, high=highs)
 
 
 class ProximalSolver:

@@ -1,0 +1,129 @@
+"""The BMO's private description of its site, as `site.toml` gives it."""
+
+from typing import Self
+
+from pydantic import Field, field_validator, model_validator
+
+from common.proposal import MAX_ROUNDS
+from common.series import Source
+from common.settings import Currency, Settings, Zone
+from common.timegrid import STEP_MINUTES
+
+
+class GridSettings(Settings):
+    """The site's connection. Export is off unless it has both a limit and a price."""
+
+    max_import_kw: float = Field(ge=0)
+    """The most that the site may draw from the grid."""
+    shed_penalty_per_kwh: float = Field(gt=0)
+    """What load costs when it goes unserved. Load is also shed wherever power costs more."""
+    max_export_kw: float = Field(default=0.0, ge=0)
+    """The most that the site may feed into the grid."""
+    export_price_per_kwh: float | None = None
+    """What export earns, if that is the same all day."""
+    export_price: Source | None = None
+    """What export earns, as a series."""
+
+    @model_validator(mode="after")
+    def _export_is_whole(self) -> Self:
+        prices = (self.export_price_per_kwh is not None) + (self.export_price is not None)
+        if prices == 2:
+            raise ValueError("export has two prices. Remove export_price_per_kwh or export_price")
+        if self.max_export_kw and not prices:
+            raise ValueError("export has no price. Add export_price_per_kwh or export_price")
+        if prices and "max_export_kw" not in self.model_fields_set:
+            raise ValueError("export has a price but no limit. Add max_export_kw")
+        return self
+
+
+class BatterySettings(Settings):
+    """Powers are measured on the site's side of the losses."""
+
+    max_charge_kw: float = Field(ge=0)
+    """The most that the battery may draw."""
+    max_discharge_kw: float = Field(ge=0)
+    """The most that the battery may supply."""
+    min_kwh: float = Field(ge=0)
+    """The least charge to keep."""
+    max_kwh: float = Field(gt=0)
+    """The most charge to hold."""
+    initial_kwh: float = Field(ge=0)
+    """The true charge when the day starts, even if that is outside the range."""
+    final_kwh: float | None = Field(default=None, ge=0)
+    """The least charge when the day ends. By default `initial_kwh`, up to `max_kwh`."""
+    charge_efficiency: float
+    """The share of the energy drawn that is stored."""
+    discharge_efficiency: float
+    """The share of the energy taken from the store that is supplied."""
+    wear_per_kwh: float = Field(ge=0)
+    """What each kWh charged, and each kWh discharged, costs in battery life."""
+
+    @field_validator("charge_efficiency", "discharge_efficiency")
+    @classmethod
+    def _is_a_share(cls, efficiency: float) -> float:
+        if not 0 < efficiency <= 1:
+            raise ValueError("an efficiency is above 0 and at most 1. Write 95 % as 0.95")
+        return efficiency
+
+    @model_validator(mode="after")
+    def _fits_under_the_maximum(self) -> Self:
+        for key, kwh in (("min_kwh", self.min_kwh), ("final_kwh", self.target_kwh)):
+            if kwh > self.max_kwh:
+                raise ValueError(
+                    f"{key} = {kwh:g} is above max_kwh = {self.max_kwh:g}. "
+                    f"Lower {key}, or raise max_kwh"
+                )
+        return self
+
+    @property
+    def target_kwh(self) -> float:
+        """The least charge that the day should end with."""
+        return min(self.initial_kwh, self.max_kwh) if self.final_kwh is None else self.final_kwh
+
+    @property
+    def starts_in_range(self) -> bool:
+        return self.min_kwh <= self.initial_kwh <= self.max_kwh
+
+    def starting_at(self, initial_kwh: float) -> Self:
+        """The same battery, with the same target, on a day that it starts with another charge."""
+        changes = {"initial_kwh": initial_kwh, "final_kwh": self.target_kwh}
+        return self.model_validate(self.model_dump() | changes)
+
+
+class NegotiationSettings(Settings):
+    """When the BMO stops asking."""
+
+    gap: float = Field(default=1e-5, ge=1e-6, lt=1)
+    """Stop once the plan is proved this near the joint optimum, as a share of the gross cost."""
+    max_rounds: int = Field(default=300, ge=1, le=MAX_ROUNDS)
+    """After this many rounds, agree the one with the least proved gap."""
+
+
+class SiteConfig(Settings):
+    """The whole of `site.toml`."""
+
+    timezone: Zone
+    """The IANA zone in which the site's days run from midnight to midnight."""
+    currency: Currency
+    """The three-letter code of every price. The aggregator must use the same."""
+    step_minutes: int
+    """The length of the plan's intervals."""
+    load: Source
+    """The site's demand, with the air conditioners left alone."""
+    pv: Source | None = None
+    """The PV power on offer, which the plan may curtail."""
+    price: Source
+    """What import costs."""
+    grid: GridSettings
+    """The limits of the connection, and the cost of shedding."""
+    battery: BatterySettings | None = None
+    """The site's battery, if it has one."""
+    negotiation: NegotiationSettings = NegotiationSettings()
+    """When to stop negotiating."""
+
+    @field_validator("step_minutes")
+    @classmethod
+    def _is_a_known_step(cls, minutes: int) -> int:
+        if minutes not in STEP_MINUTES:
+            raise ValueError(f"use one of {', '.join(map(str, STEP_MINUTES))}")
+        return minutes

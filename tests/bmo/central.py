@@ -1,0 +1,101 @@
+"""The joint optimum, from one MILP that holds both parties' data.
+
+It is the yardstick for the negotiation, so it shares no code or formulation with the product:
+SciPy in place of Pyomo, and the stored charge as a running sum.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+
+@dataclass(frozen=True)
+class Aggregator:
+    """The LA's side, as a linear program in kW and money.
+
+    Its first columns are the reduction in each interval, and any further ones are its own.
+    `cost` is money for each unit of a column, so it includes the interval's length.
+    """
+
+    cost: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    constraints: tuple[LinearConstraint, ...] = ()
+
+
+@dataclass(frozen=True)
+class Optimum:
+    cost: float
+    """The site's cost plus the compensation."""
+    reduction_kw: np.ndarray
+    shed_kwh: float
+
+
+def box(day, max_kw, compensation_per_kwh):
+    """An offer of anything from nothing to `max_kw`, at one price."""
+    ones = np.ones(day.grid.count)
+    return Aggregator(ones * compensation_per_kwh * day.grid.step_h, 0 * ones, ones * max_kw)
+
+
+def central_optimum(day, aggregator=None):
+    """The least system cost. The battery must be able to reach its final charge."""
+    aggregator = aggregator or box(day, 0, 0)
+    count, step_h, grid, battery = day.grid.count, day.grid.step_h, day.connection, day.battery
+    wear = battery.wear_per_kwh if battery else 0
+    max_charge, max_discharge = (
+        (battery.max_charge_kw, battery.max_discharge_kw) if battery else (0, 0)
+    )
+    columns = {  # name: (cost for each kWh, upper bound)
+        "buy": (day.price_per_kwh, grid.max_import_kw),
+        "sell": (-day.export_price_per_kwh, grid.max_export_kw),
+        "pv": (0, day.pv_kw),
+        "shed": (grid.shed_penalty_per_kwh, np.inf),
+        "charge": (wear, max_charge),
+        "discharge": (wear, max_discharge),
+        "buying": (0, 1),
+        "charging": (0, 1),
+    }
+    own = len(columns) * count
+    width = own + len(aggregator.cost)
+    buy, sell, pv, shed, charge, discharge, buying, charging, reduction = (
+        sparse.eye_array(count, width, k=k, format="csr") for k in range(0, own + 1, count)
+    )
+    theirs = sparse.eye_array(len(aggregator.cost), width, k=own, format="csr")
+
+    supply = buy - sell + pv + discharge - charge
+    rules = [
+        (supply + shed + reduction, day.load_kw, day.load_kw),
+        (shed + reduction, -np.inf, day.load_kw),
+        (reduction, -grid.max_import_kw, np.inf),
+        (buy - grid.max_import_kw * buying, -np.inf, 0),
+        (sell + grid.max_export_kw * buying, -np.inf, grid.max_export_kw),
+        (charge - max_charge * charging, -np.inf, 0),
+        (discharge + max_discharge * charging, -np.inf, max_discharge),
+        *((sparse.csr_array(rule.A) @ theirs, rule.lb, rule.ub) for rule in aggregator.constraints),
+    ]
+    if battery:
+        flow = battery.charge_efficiency * charge - discharge / battery.discharge_efficiency
+        gained = step_h * sparse.csr_array(np.tri(count)) @ flow
+        down, up = battery.min_kwh - battery.initial_kwh, battery.max_kwh - battery.initial_kwh
+        rules += [
+            (gained + max(down, 0) * charging, down, np.inf),
+            (gained - min(up, 0) * charging, -np.inf, max(up, 0)),
+            (gained[[-1]], battery.target_kwh - battery.initial_kwh, np.inf),
+        ]
+
+    rates, highs = (
+        np.concatenate([np.broadcast_to(value, count) for value in values])
+        for values in zip(*columns.values(), strict=True)
+    )
+    money = np.abs(day.price_per_kwh).mean() or grid.shed_penalty_per_kwh
+    result = milp(
+        np.append(step_h * rates, aggregator.cost) / money,
+        constraints=[LinearConstraint(*rule) for rule in rules],
+        bounds=Bounds(np.append(np.zeros(own), aggregator.low), np.append(highs, aggregator.high)),
+        integrality=(buying + charging).sum(axis=0),
+        options={"mip_rel_gap": 1e-8, "node_limit": 2000},
+    )
+    assert result.x is not None, result.message
+    return Optimum(result.fun * money, reduction @ result.x, step_h * (shed @ result.x).sum())
