@@ -66,8 +66,15 @@ class TimeGrid:
         return self.start_s < other.end_s and other.start_s < self.end_s
 
     def day(self, zone: ZoneInfo) -> date:
-        """The local day that holds the grid's middle, and so names its folder."""
-        return local_time((self.start_s + self.end_s) // 2, zone).date()
+        """The date that names a day's folder, the same for both parties.
+
+        A day that does not start at midnight in `zone` is the other party's. Its noon falls on
+        the same date in UTC, for any zone within twelve hours of it.
+        """
+        start = local_time(self.start_s, zone)
+        if start.time() == time():
+            return start.date()
+        return datetime.fromtimestamp((self.start_s + self.end_s) // 2, UTC).date()
 
     def stamps(self, zone: ZoneInfo) -> list[str]:
         """Each interval's start in ISO 8601, with its offset."""

@@ -1,0 +1,146 @@
+"""The BMO's connection to the LA: deadlines, retries, and a record of every attempt."""
+
+import random
+import threading
+import time
+from types import TracebackType
+from typing import Self
+
+import grpc
+from grpc_health.v1 import health_pb2, health_pb2_grpc
+
+from common.address import Address
+from common.errors import NoAgreementError
+from common.events import event
+from common.identity import Credentials, pem
+from common.transcript import Message, Transcript, as_metadata
+from common.wire.codec import decode_reply, encode_request
+from common.wire.diagnosis import Diagnosis, diagnose
+from common.wire.messages import (
+    MAX_MESSAGE_BYTES,
+    SERVICE,
+    RefusalError,
+    Reply,
+    Request,
+    method_of,
+)
+
+DEADLINE_S = 5.0
+SHORTEST_DEADLINE_S = 1.0
+FIRST_PAUSE_S, LONGEST_PAUSE_S = 0.05, 1.0
+CONFIRMATIONS = 3
+"""A restarting peer can look like a refusing one, so a lasting fault must be seen this often."""
+_WORTH_RETRYING = ("UNAVAILABLE", "DEADLINE_EXCEEDED", "RESOURCE_EXHAUSTED", "CANCELLED")
+_OPTIONS = [
+    ("grpc.enable_http_proxy", 0),
+    ("grpc.enable_retries", 0),  # a retry of gRPC's own would go unrecorded
+    ("grpc.service_config_disable_resolution", 1),
+    ("grpc.use_local_subchannel_pool", 1),  # or a new channel inherits the old one's backoff
+    ("grpc.max_receive_message_length", MAX_MESSAGE_BYTES),
+]
+
+
+class UnreachableError(NoAgreementError):
+    """No reply came, so whether the LA acted on the call is unknown."""
+
+
+class Peer:
+    def __init__(
+        self,
+        address: Address,
+        credentials: Credentials | None,
+        wait_s: float,
+        stop: threading.Event | None = None,
+    ) -> None:
+        self.address, self._credentials, self._wait_s = address, credentials, wait_s
+        self._stop = stop or threading.Event()
+        self._channel: grpc.Channel | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
+    ) -> None:
+        self._disconnect()
+
+    def call(self, request: Request, transcript: Transcript, wait_s: float | None = None) -> Reply:
+        """Repeat `request` until a reply comes, for at most the waiting time."""
+        if self._credentials and (fault := self._credentials.out_of_date()):
+            raise UnreachableError(fault)
+        wait_s = self._wait_s if wait_s is None else wait_s
+        give_up_s, pause_s, lasting = time.monotonic() + wait_s, FIRST_PAUSE_S, 0
+        while True:
+            deadline_s = min(max(give_up_s - time.monotonic(), SHORTEST_DEADLINE_S), DEADLINE_S)
+            outcome = self._attempt(request, transcript, deadline_s)
+            if isinstance(outcome, Reply):
+                return outcome
+            self._disconnect()
+            lasting = lasting + 1 if outcome.lasting else 0
+            if lasting == CONFIRMATIONS:
+                raise UnreachableError(outcome.text)
+            if time.monotonic() >= give_up_s:
+                raise UnreachableError(f"No answer in {wait_s:g} s. {outcome.text}")
+            if pause_s == FIRST_PAUSE_S:
+                event("retrying", outcome.text, method=method_of(request))
+            if self._stop.wait(pause_s * random.uniform(0.5, 1)):
+                raise UnreachableError("The service was stopped before the LA answered.")
+            pause_s = min(2 * pause_s, LONGEST_PAUSE_S)
+
+    def _attempt(
+        self, request: Request, transcript: Transcript, deadline_s: float
+    ) -> Reply | Diagnosis:
+        channel = self._channel or self._connect(deadline_s)
+        if channel is None:
+            return diagnose(self.address, self._credentials, SHORTEST_DEADLINE_S)
+        sent = Message("bmo_to_la", method_of(request), encode_request(request))
+        transcript.record(sent)
+        received = _send(channel, sent, deadline_s)
+        transcript.record(received)
+        if received.status != "OK":
+            return Diagnosis(
+                f"{sent.method} to {self.address} ended with {received.status}. "
+                "Check the network, and the LA's log.",
+                lasting=received.status not in _WORTH_RETRYING,
+            )
+        try:
+            return decode_reply(sent.method, received.payload)
+        except RefusalError:
+            raise NoAgreementError(
+                f"The LA's reply to {sent.method} is not in the contract. Audit the transcript."
+            ) from None
+
+    def _connect(self, deadline_s: float) -> grpc.Channel | None:
+        """A channel that has passed a health check, so that a failure to connect is no message."""
+        target = f"dns:///{self.address}"
+        if credentials := self._credentials:
+            ours = credentials.identity.key_pem, pem(credentials.identity.certificate)
+            tls = grpc.ssl_channel_credentials(credentials.trusted_pem, *ours)
+            self._channel = grpc.secure_channel(target, tls, _OPTIONS)
+        else:
+            self._channel = grpc.insecure_channel(target, _OPTIONS)
+        check = health_pb2_grpc.HealthStub(self._channel).Check
+        try:
+            check(health_pb2.HealthCheckRequest(), timeout=deadline_s)
+        except grpc.RpcError as error:
+            if error.code() != grpc.StatusCode.UNIMPLEMENTED:
+                return None
+        return self._channel
+
+    def _disconnect(self) -> None:
+        if self._channel:
+            self._channel.close()
+            self._channel = None
+
+
+def _send(channel: grpc.Channel, sent: Message, deadline_s: float) -> Message:
+    method: grpc.UnaryUnaryMultiCallable[bytes, bytes]
+    method = channel.unary_unary(f"/{SERVICE}/{sent.method}")
+    call: grpc.Call | grpc.RpcError
+    try:
+        payload, call = method.with_call(sent.payload, timeout=deadline_s, wait_for_ready=True)
+    except grpc.RpcError as error:
+        payload, call = b"", error
+    pairs = [*(call.initial_metadata() or ()), *(call.trailing_metadata() or ())]  # type: ignore[union-attr]
+    status, details = call.code().name, call.details() or ""
+    return Message("la_to_bmo", sent.method, payload, status, details, as_metadata(pairs))

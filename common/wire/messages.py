@@ -1,0 +1,113 @@
+"""The contract's messages and limits, as plain values. See protos/ for their meaning."""
+
+import re
+from dataclasses import dataclass, field
+from enum import Enum, auto
+
+import numpy as np
+
+from common.arrays import Array
+from common.proposal import MAX_ROUNDS, Proposal
+from common.settings import CURRENCY_CODE
+from common.timegrid import HOUR_S, STEP_MINUTES, TimeGrid
+
+SERVICE = "coolgrid.v1.NegotiationService"
+PLAN_ID = re.compile("[0-9a-f]{32}")
+MAX_MESSAGE_BYTES = 16_384
+"""Twice the largest honest message, which has three vectors of 312 five-minute intervals."""
+MAX_MAGNITUDE = 1e30
+LAST_START_S = 7_258_118_400  # the year 2200
+
+
+class Result(Enum):
+    OK = auto()
+    MALFORMED = auto()
+    BAD_GRID = auto()
+    WRONG_CURRENCY = auto()
+    NO_OFFER = auto()
+    TOO_MANY_PLANS = auto()
+    UNKNOWN_PLAN = auto()
+    WRONG_LENGTH = auto()
+    BAD_NUMBER = auto()
+    BAD_ROUND = auto()
+    CONFLICT = auto()
+    CLOSED = auto()
+
+
+class RefusalError(Exception):
+    """A call that is answered with a fixed code, and nothing more."""
+
+    def __init__(self, result: Result) -> None:
+        super().__init__(result.name)
+        self.result = result
+
+
+@dataclass(frozen=True)
+class Open:
+    plan_id: str
+    grid: TimeGrid | None
+    """None where the request holds no intervals."""
+    currency: str
+
+    def checked_grid(self) -> TimeGrid:
+        grid = self.grid
+        if not (
+            grid
+            and grid.step_s / 60 in STEP_MINUTES
+            and 22 * HOUR_S <= grid.end_s - grid.start_s <= 26 * HOUR_S
+            and 0 <= grid.start_s <= LAST_START_S
+            and grid.start_s % 300 == 0
+        ):
+            raise RefusalError(Result.BAD_GRID)
+        if not CURRENCY_CODE.fullmatch(self.currency):
+            raise RefusalError(Result.WRONG_CURRENCY)
+        return grid
+
+
+@dataclass(frozen=True)
+class Exchange:
+    plan_id: str
+    proposal: Proposal
+
+    def check(self, grid: TimeGrid) -> None:
+        proposal = self.proposal
+        penalty = proposal.penalty_per_kwh_per_kw
+        for vector in (proposal.reduction_kw, proposal.multiplier_per_kwh, penalty):
+            check_vector(vector, grid)
+        if penalty.min() < 1 / MAX_MAGNITUDE:
+            raise RefusalError(Result.BAD_NUMBER)
+        if not 1 <= proposal.round <= MAX_ROUNDS:
+            raise RefusalError(Result.BAD_ROUND)
+
+
+@dataclass(frozen=True)
+class Commit:
+    plan_id: str
+    round: int
+
+
+@dataclass(frozen=True)
+class Cancel:
+    plan_id: str
+
+
+Request = Open | Exchange | Commit | Cancel
+METHODS = ("Open", "Exchange", "Commit", "Cancel")
+
+
+@dataclass(frozen=True, eq=False)
+class Reply:
+    result: Result = Result.OK
+    reduction_kw: Array = field(default_factory=lambda: np.empty(0))
+    """Only in an accepted Exchange."""
+
+
+def method_of(request: Request) -> str:
+    return type(request).__name__
+
+
+def check_vector(vector: Array, grid: TimeGrid) -> None:
+    if len(vector) != grid.count:
+        raise RefusalError(Result.WRONG_LENGTH)
+    if not (np.abs(vector) <= MAX_MAGNITUDE).all():
+        raise RefusalError(Result.BAD_NUMBER)

@@ -1,0 +1,100 @@
+"""The LA's gRPC server. It hands each call's raw bytes to one function, and sends that one's."""
+
+import logging
+import threading
+import time
+import traceback
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import partial
+
+import grpc
+from grpc_health.v1 import health, health_pb2, health_pb2_grpc
+
+from common.address import Address
+from common.errors import CoolgridError, InputError
+from common.events import event
+from common.identity import Credentials, pem
+from common.transcript import Message, as_metadata
+from common.wire.messages import MAX_MESSAGE_BYTES, METHODS, SERVICE
+from common.wire.texts import BUSY, FAILED, STRANGER
+
+MAX_CALLS_AT_ONCE = 8
+CALLS_PER_SECOND = 200
+BURST_CALLS = 1000
+GRACE_S = 5
+
+Answer = Callable[[Message], bytes]
+
+
+class _Allowance:
+    """A token bucket."""
+
+    def __init__(self) -> None:
+        self._calls, self._at_s = float(BURST_CALLS), time.monotonic()
+        self._lock = threading.Lock()
+
+    def take(self) -> bool:
+        with self._lock:
+            now_s = time.monotonic()
+            self._calls = min(self._calls + (now_s - self._at_s) * CALLS_PER_SECOND, BURST_CALLS)
+            self._at_s = now_s
+            allowed = self._calls >= 1
+            self._calls -= allowed
+            return allowed
+
+
+@contextmanager
+def serving(address: Address, credentials: Credentials | None, answer: Answer) -> Iterator[Address]:
+    """Serve until the block ends. Gives the address in use, which matters for port 0."""
+    allowance = _Allowance()
+    trusted = {pem(each) for each in credentials.trusted} if credentials else set()
+
+    def handle(method: str, payload: bytes, context: grpc.ServicerContext) -> bytes:
+        # TLS would also admit a certificate that a trusted one had signed.
+        if trusted and trusted.isdisjoint(context.auth_context().get("x509_pem_cert", ())):
+            context.abort(grpc.StatusCode.PERMISSION_DENIED, STRANGER)
+        if not allowance.take():
+            context.abort(grpc.StatusCode.RESOURCE_EXHAUSTED, BUSY)
+        metadata = as_metadata(context.invocation_metadata())
+        try:
+            return answer(Message("bmo_to_la", method, payload, metadata=metadata))
+        except Exception as error:  # gRPC would send its text to the peer
+            account = str(error) if isinstance(error, CoolgridError) else traceback.format_exc()
+            event("call_failed", account, logging.ERROR, method=method)
+        context.abort(grpc.StatusCode.UNAVAILABLE, FAILED)
+
+    handlers: dict[str, grpc.RpcMethodHandler[bytes, bytes]] = {
+        method: grpc.unary_unary_rpc_method_handler(partial(handle, method)) for method in METHODS
+    }
+    server = grpc.server(
+        ThreadPoolExecutor(MAX_CALLS_AT_ONCE),
+        handlers=[grpc.method_handlers_generic_handler(SERVICE, handlers)],
+        options=[("grpc.so_reuseport", 0), ("grpc.max_receive_message_length", MAX_MESSAGE_BYTES)],
+        maximum_concurrent_rpcs=MAX_CALLS_AT_ONCE,
+    )
+    checks = health.HealthServicer()
+    checks.set(SERVICE, health_pb2.HealthCheckResponse.SERVING)
+    health_pb2_grpc.add_HealthServicer_to_server(checks, server)
+    port = _bind(server, address, credentials)
+    server.start()
+    try:
+        yield Address(address.host, port)
+    finally:
+        checks.enter_graceful_shutdown()
+        server.stop(GRACE_S).wait()
+
+
+def _bind(server: grpc.Server, address: Address, credentials: Credentials | None) -> int:
+    address.check_free()
+    try:
+        if credentials is None:
+            return server.add_insecure_port(str(address))
+        if fault := credentials.out_of_date():
+            raise InputError(fault)
+        ours = credentials.identity.key_pem, pem(credentials.identity.certificate)
+        tls = grpc.ssl_server_credentials([ours], credentials.trusted_pem, require_client_auth=True)
+        return server.add_secure_port(str(address), tls)
+    except RuntimeError:
+        raise InputError(f"Cannot listen on {address}. Choose another address.") from None
