@@ -1,0 +1,28 @@
+"""Quote a file's contents in messages, briefly and harmlessly."""
+
+from collections.abc import Iterable
+
+MAX_LETTERS = 80
+MAX_ITEMS = 12
+ASK_STAMPS = 'Set stamps = "start" or stamps = "end".'
+
+
+def printable(text: str) -> str:
+    short = text if len(text) <= MAX_LETTERS else text[:MAX_LETTERS] + "…"
+    return "".join(letter if letter.isprintable() else " " for letter in short)
+
+
+def quoted(text: str) -> str:
+    return f'"{printable(text)}"'
+
+
+def listing(texts: Iterable[str]) -> str:
+    items = [quoted(text) for text in texts if text]
+    more = f" and {len(items) - MAX_ITEMS} more" if len(items) > MAX_ITEMS else ""
+    return ", ".join(items[:MAX_ITEMS]) + more
+
+
+def duration(seconds: int) -> str:
+    if seconds % 60:
+        return f"{seconds} s"
+    return f"{seconds // 60} min" if seconds % 3600 else f"{seconds // 3600} h"
