@@ -108,7 +108,9 @@ class PlanBook:
         for card in reversed(self.cards("agreed")):
             if card.day and card.grid and card.day not in kept:
                 beside = (kept.get(card.day + timedelta(days)) for days in (-1, 1))
-                if not any(other and other.grid and other.grid.overlaps(card.grid) for other in beside):
+                if not any(
+                    other and other.grid and other.grid.overlaps(card.grid) for other in beside
+                ):
                     kept[card.day] = card
         return dict(sorted(kept.items()))
 
@@ -124,7 +126,7 @@ class PlanBook:
         (self.folder(plan_id) / _MARKER).unlink(missing_ok=True)
 
     def _shown(self, day: date) -> Card | None:
-        """The plan in force, or else the last to have ended, one with results before one without."""
+        """The plan in force, or else the last to have ended, preferring one with results."""
         ended = [card for card in self.cards("agreed", "abandoned", "cancelled") if card.day == day]
         ended.sort(key=lambda card: (self.folder(card.plan_id) / SUMMARY).exists())
         return self.in_force().get(day) or (ended[-1] if ended else None)

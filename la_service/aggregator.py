@@ -33,7 +33,9 @@ class Aggregator:
     @classmethod
     def from_config(cls, config: AggregatorConfig) -> "Aggregator":
         zone, fleet, comfort = config.timezone, config.fleet, config.comfort
-        homes, notes = read_homes(fleet, comfort) if fleet.file else (draw_homes(fleet, comfort), [])
+        homes, notes = (
+            read_homes(fleet, comfort) if fleet.file else (draw_homes(fleet, comfort), [])
+        )
         tariff = table = None
         if config.tariff:
             tariff = read_series(

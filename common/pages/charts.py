@@ -94,7 +94,9 @@ class Chart:
 class DayChart(Chart):
     """A day in local time. Any number of equal steps may divide it."""
 
-    def __init__(self, grid: TimeGrid, zone: ZoneInfo, y_label: str, height_in: float = 2.8) -> None:
+    def __init__(
+        self, grid: TimeGrid, zone: ZoneInfo, y_label: str, height_in: float = 2.8
+    ) -> None:
         super().__init__(f"Local time ({zone.key})", y_label, height_in)
         self._hours = (grid.end_s - grid.start_s) / HOUR_S
         ticks_h = np.arange(0, self._hours + 0.01, 3)
@@ -112,7 +114,7 @@ class DayChart(Chart):
         return self.area(label, self._corners_h(low), low.repeat(2), high.repeat(2), colour)
 
     def stack(self, layers: Sequence[tuple[str, Array, str]]) -> Self:
-        """Pile the layers up from zero, or down where they are negative. Empty ones are left out."""
+        """Pile the layers up from zero, or down where negative. Empty ones are left out."""
         above = below = np.zeros_like(layers[0][1])
         for label, values, colour in layers:
             if np.abs(values).max() > 1e-6:

@@ -4,6 +4,7 @@ Encoding gives the one canonical form. Decoding drops whatever the contract does
 bytes that survive decoding and encoding unchanged hold nothing else.
 """
 
+from dataclasses import astuple
 from typing import TypeVar
 
 import numpy as np
@@ -45,10 +46,10 @@ def encode_request(request: Request) -> bytes:
     message: Message
     match request:
         case Open(plan_id, grid, currency):
-            hours = grid and pb.TimeGrid(
-                start_unix_seconds=grid.start_s, step_seconds=grid.step_s, count=grid.count
-            )
-            message = pb.OpenRequest(plan_id=plan_id, grid=hours, currency=currency)
+            message = pb.OpenRequest(plan_id=plan_id, currency=currency)
+            if grid:
+                hours = message.grid
+                hours.start_unix_seconds, hours.step_seconds, hours.count = astuple(grid)
         case Exchange(plan_id, proposal):
             message = pb.ExchangeRequest(
                 plan_id=plan_id,

@@ -63,7 +63,7 @@ def serving(address: Address, credentials: Credentials | None, answer: Answer) -
         except Exception as error:  # gRPC would send its text to the peer
             account = str(error) if isinstance(error, CoolgridError) else traceback.format_exc()
             event("call_failed", account, logging.ERROR, method=method)
-        context.abort(grpc.StatusCode.UNAVAILABLE, FAILED)
+        return context.abort(grpc.StatusCode.UNAVAILABLE, FAILED)
 
     handlers: dict[str, grpc.RpcMethodHandler[bytes, bytes]] = {
         method: grpc.unary_unary_rpc_method_handler(partial(handle, method)) for method in METHODS

@@ -34,7 +34,7 @@ class Task:
 
 
 class Controller:
-    """Steers one fleet through one day. It knows the homes' models, and otherwise only telemetry."""
+    """Steers one fleet through one day, from the homes' models and their telemetry."""
 
     def __init__(
         self, outlook: Outlook, task: Task, settings: ControlSettings, lockouts: Lockouts
@@ -161,7 +161,13 @@ class Controller:
         return plan_moves(event_s, quota, self.groups, ahead, freedom, self._homes)
 
     def _begin_event(
-        self, now_s: float, event_kw: float, seen: Telemetry, above_c: Array, switch: Mask, free: Mask
+        self,
+        now_s: float,
+        event_kw: float,
+        seen: Telemetry,
+        above_c: Array,
+        switch: Mask,
+        free: Mask,
     ) -> None:
         """Stop each interval's quota for a cut; start each group's warmest loads for a rise."""
         position, unmoved = self._position(above_c), free & ~switch

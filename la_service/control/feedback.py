@@ -24,7 +24,9 @@ class Feedback:
         self.threshold_c = 0.0
         """The urge of the last home that was needed. It shows where the deadbands should be."""
 
-    def trim(self, switch: Mask, free: Mask, running: Mask, urge_c: Array, excess_kw: float) -> None:
+    def trim(
+        self, switch: Mask, free: Mask, running: Mask, urge_c: Array, excess_kw: float
+    ) -> None:
         """Add to `switch`, or take from it, until it removes `excess_kw`."""
         self._learn(running)
         chosen = switch.nonzero()[0]

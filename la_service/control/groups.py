@@ -73,4 +73,4 @@ class Groups:
 
 def whole_loads(loads: Array) -> Index:
     """Round each group's count so that the total is kept."""
-    return np.diff(np.rint(loads.cumsum()), prepend=0).astype(np.intp)
+    return np.diff(loads.cumsum().round().astype(np.intp), prepend=0)

@@ -43,7 +43,8 @@ class Prospects:
     def start_for(self, homes: Index, goal: Array) -> Array:
         """When each of `homes` must start, to have cooled to `goal` at the event."""
         rise, fall = self.rise_per_s[homes], self.fall_per_s[homes]
-        return (goal - self._rising_from[homes] + fall * self.lead_s) / (rise + fall)
+        start_s: Array = (goal - self._rising_from[homes] + fall * self.lead_s) / (rise + fall)
+        return start_s
 
 
 @dataclass(eq=False)

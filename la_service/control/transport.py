@@ -2,7 +2,7 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import linprog
+from scipy.optimize import Bounds, LinearConstraint, milp
 
 from common.arrays import Array, Index
 
@@ -34,7 +34,7 @@ def cheapest_transfers(
     """Loads to move along each route from a dense state to a sparse one (Eq. 46-47).
 
     As much of the shortfall is filled as can be, in the least total time. A transportation
-    problem has whole-numbered corners, so the simplex method gives whole loads.
+    problem has whole-numbered corners, so the LP gives whole loads with no integer variables.
     """
     routes = np.arange(len(source))
     if not len(routes):
@@ -44,11 +44,10 @@ def cheapest_transfers(
         shape=(len(surplus) + len(shortfall), len(routes)),
     )
     reward_h = (float(hours.max()) + 1) * len(shortfall)  # dearer than any chain of re-routings
-    solution = linprog(
+    solution = milp(
         hours - reward_h,
-        A_ub=ends,
-        b_ub=np.append(surplus, shortfall),
-        bounds=np.column_stack([np.zeros(len(routes)), most]),
-        method="highs-ds",
+        constraints=LinearConstraint(ends, ub=np.append(surplus, shortfall)),
+        bounds=Bounds(0, most),
     )
-    return np.rint(np.asarray(solution.x)).astype(np.intp)
+    loads: Index = np.rint(np.asarray(solution.x)).astype(np.intp)
+    return loads

@@ -8,6 +8,8 @@ from common.arrays import Array
 from common.timegrid import TimeGrid
 
 ROOM_PERCENTILES = (5, 50, 95)
+SCORES = ("delivered_kwh", "rms_error_kw", "switch_ratio", "worst_comfort_excess_c")
+"""The keys of a summary that are null, and not absent, before delivery."""
 
 
 @dataclass(eq=False)

@@ -60,7 +60,9 @@ def read_conditions(
     for days in range(1, WARM_UP_DAYS + 1):
         hours = TimeGrid(grid.start_s - days * DAY_S, HOUR_S, 24)
         known = all(each.covers(hours) for each in series)
-        earlier.append(np.column_stack([each.on(hours) for each in series]) if known else earlier[-1])
+        earlier.append(
+            np.column_stack([each.on(hours) for each in series]) if known else earlier[-1]
+        )
     return Conditions(grid, today, np.concatenate(earlier[:0:-1]), _pull(grid, tariff, comfort))
 
 
@@ -70,7 +72,8 @@ def _smoothed(series: Series, slots: TimeGrid) -> Array:
         return series.on(slots)
     rows = slots.with_step(series.step_s)
     slot_middles_s, row_middles_s = (each.edges_s[1:] - each.step_s / 2 for each in (slots, rows))
-    return np.interp(slot_middles_s, row_middles_s, series.on(rows))
+    values: Array = np.interp(slot_middles_s, row_middles_s, series.on(rows))
+    return values
 
 
 def _pull(grid: TimeGrid, tariff: Series | None, comfort: ComfortSettings) -> Array:

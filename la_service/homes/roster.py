@@ -104,7 +104,7 @@ def _settle_preferences(table: Table, columns: Columns, comfort: ComfortSettings
     """A home's own word comes first, then its demographics, then the fleet's setting."""
     for name in DEMOGRAPHICS + PREFERENCES:
         columns.setdefault(name, np.full(len(table), np.nan))
-    fallbacks = [
+    fallbacks: list[tuple[str, Array | float]] = [
         *zip(("low_c", "high_c"), comfort.range_c, strict=True),
         ("responsiveness", _demographic_responsiveness(columns, comfort.willingness)),
         ("responsiveness", np.nan if comfort.responsiveness is None else comfort.responsiveness),
@@ -125,7 +125,9 @@ def _ids(table: Table) -> NDArray[np.generic]:
         return np.arange(1, len(table) + 1)
     ids = table.text("id")
     _refuse(table, ids == "", "id is empty. Name the home.")
-    _refuse(table, pd.Index(ids).duplicated(), "an earlier row has this id. Give each home its own.")
+    _refuse(
+        table, pd.Index(ids).duplicated(), "an earlier row has this id. Give each home its own."
+    )
     return ids
 
 

@@ -16,6 +16,8 @@ from common.files import json_bytes, read_json
 from common.settings import Currency
 from common.timegrid import TimeGrid
 
+OFFER_FILE = "offer.json"
+
 Model = Literal["steady", "table"]
 Bounds = tuple[NonNegativeFloat, ...]
 """One value for each interval."""

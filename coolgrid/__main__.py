@@ -1,0 +1,3 @@
+from coolgrid.cli import main
+
+main()

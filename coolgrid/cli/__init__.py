@@ -1,0 +1,54 @@
+"""The command line. Each command imports what it needs when it runs, so that help is instant."""
+
+import logging
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from common.errors import CoolgridError
+from common.events import LOGGER, event
+from coolgrid.cli import local, parties, review
+
+app = typer.Typer(
+    help="Plan tomorrow's load reduction between a microgrid and an aggregator, in private.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+for command in (local.demo, local.init, local.run, parties.identity, review.audit):
+    app.command()(command)
+app.add_typer(parties.la, name="la")
+app.add_typer(parties.bmo, name="bmo")
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"coolgrid {version('coolgrid')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    # The arrays are small, and the parties may share a host: threads would only contend.
+    for pool in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+        os.environ.setdefault(pool, "1")
+    try:
+        app(prog_name="coolgrid")
+    except CoolgridError as error:
+        if any(isinstance(handler, logging.StreamHandler) for handler in LOGGER.handlers):
+            event("failed", str(error), logging.ERROR, exit_code=error.exit_code)
+        else:
+            print(f"Error: {error}", file=sys.stderr)
+        sys.exit(error.exit_code)

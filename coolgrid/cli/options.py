@@ -1,0 +1,49 @@
+"""The options that several commands share."""
+
+from datetime import date
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+MAX_DAYS = 3660
+
+
+def parse_day(text: str) -> date:
+    try:
+        day = date.fromisoformat(text)
+    except ValueError:
+        raise typer.BadParameter(f"{text!r} is not a date. Write it like 2026-07-20.") from None
+    if not 1971 <= day.year <= 2150:
+        raise typer.BadParameter(f"{text} is not between 1971 and 2150.")
+    return day
+
+
+class LogStyle(StrEnum):
+    text = "text"
+    json = "json"
+
+
+Day = Annotated[
+    date, typer.Option(parser=parse_day, metavar="DATE", help="The day, in the site's time zone.")
+]
+Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
+Config = Annotated[Path, typer.Option(metavar="FILE", help="This party's TOML file.")]
+PlanOnly = Annotated[bool, typer.Option("--plan-only", help="Agree plans, and deliver none.")]
+IdentityStem = Annotated[
+    Path | None,
+    typer.Option("--identity", metavar="DIR/NAME", help="Our own NAME.key and NAME.crt."),
+]
+Trust = Annotated[Path | None, typer.Option(metavar="CRT", help="The other party's certificate.")]
+Insecure = Annotated[
+    bool, typer.Option("--insecure", help="Use plain text: no encryption, and no signatures.")
+]
+PeerAddress = Annotated[str, typer.Option("--peer", metavar="HOST:PORT", help="The LA's address.")]
+Wait = Annotated[
+    float, typer.Option(min=0, max=1e6, metavar="SECONDS", help="How long to retry each call.")
+]
+Log = Annotated[LogStyle, typer.Option(help="For people, or one JSON object a line.")]
+Supervised = Annotated[
+    bool, typer.Option("--supervised", hidden=True, help="Stop when standard input closes.")
+]

@@ -1,0 +1,58 @@
+"""The index page: the one place where both parties' results meet."""
+
+from collections.abc import Sequence
+from datetime import date
+from pathlib import Path
+
+from common.files import read_json, write_file
+from common.pages import Cell, Link, Page, Section, Table, Tile, Verdict
+from common.planbook import SUMMARY, TRANSCRIPT
+from coolgrid.audit import Evidence, audit
+from coolgrid.local.figures import ReviewedDay, system_rows
+
+
+def review_day(out: Path, day: date) -> ReviewedDay:
+    site, fleet = (out / party / str(day) for party in ("bmo", "la"))
+    verdict = audit(Evidence([site / TRANSCRIPT, fleet / TRANSCRIPT])).status
+    return ReviewedDay(day, read_json(site / SUMMARY), read_json(fleet / SUMMARY), verdict)
+
+
+def write_index(out: Path, days: Sequence[ReviewedDay]) -> Path:
+    span = str(days[0].day) if len(days) == 1 else f"{days[0].day} to {days[-1].day}"
+    notes = (note for day in days for note in (*day.site["notes"], *day.fleet["notes"]))
+    page = Page(
+        f"The microgrid and its aggregator, {span}",
+        "A building microgrid and an aggregator of air conditioners agreed how far the fleet cuts "
+        "its power, without showing each other their data. The system's cost is the site's own, "
+        "plus what the aggregator pays its households.",
+        [_tile(*row) for row in system_rows(days)],
+        list(dict.fromkeys(notes)),
+        [
+            Section(
+                "Reports", "Each party writes its own, from its own data.", tables=[_table(days)]
+            )
+        ],
+    )
+    write_file(path := out / "index.html", page.to_bytes())
+    return path
+
+
+def _tile(label: str, value: str, without: str) -> Tile:
+    figure, _, aside = value.partition(" (")
+    return Tile(label, figure, f"{without} without the fleet" if without else aside.rstrip(")"))
+
+
+def _table(days: Sequence[ReviewedDay]) -> Table:
+    def row(day: ReviewedDay) -> list[Cell]:
+        return [
+            str(day.day),
+            f"{day.site['site_cost']:,.2f}",
+            f"{day.fleet['compensation']:,.2f}",
+            f"{day.saving:,.2f}",
+            Link("Site", f"bmo/{day.day}/report.html"),
+            Link("Fleet", f"la/{day.day}/report.html"),
+            Verdict(day.verdict),
+        ]
+
+    header = ("Day", "Site cost", "Compensation", "Saving", "", "", "Audit")
+    return Table(header, [row(day) for day in days])

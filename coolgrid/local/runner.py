@@ -1,0 +1,98 @@
+"""Run the two parties as separate processes, each with only its own file, over mutual TLS."""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from queue import Queue
+
+from common.errors import InputError, NoAgreementError
+from common.files import sole_writer
+from common.identity import Identity, certificate_path
+from coolgrid.local.process import Child, Event
+
+LOOPBACK = "127.0.0.1"
+IDENTITY_DAYS = 36_500
+"""These identities never leave the folder, and its transcripts stay checkable against them."""
+
+
+def identity_stem(out: Path, party: str) -> Path:
+    return out / party / "identity" / party
+
+
+@dataclass(frozen=True)
+class Run:
+    site: Path
+    aggregator: Path
+    day: date
+    out: Path
+    plan_only: bool
+
+    def execute(self, show: Callable[[Event], None]) -> None:
+        """Return once the plan is agreed and delivered. Raise what either party failed with."""
+        events: Queue[Event] = Queue()
+        with sole_writer(self.out), ExitStack() as children:
+            for party in ("bmo", "la"):
+                if not certificate_path(stem := identity_stem(self.out, party)).exists():
+                    Identity.create(stem, [LOOPBACK], IDENTITY_DAYS)
+            children.callback(Child("la", self._la_arguments(), events).stop)
+            watch = _Watch()
+            while not watch.done:
+                event = events.get()
+                if event["event"] == "listening":
+                    children.callback(Child("bmo", self._bmo_arguments(event["port"]), events).stop)
+                if not watch.takes(event):
+                    show(event)
+        if watch.failure:
+            raise watch.failure
+
+    def _la_arguments(self) -> list[object]:
+        flags = ["--plan-only"] * self.plan_only
+        return ["serve", f"--listen={LOOPBACK}:0", *self._own("la", "bmo", self.aggregator), *flags]
+
+    def _bmo_arguments(self, port: int) -> list[object]:
+        peer = f"--peer={LOOPBACK}:{port}"
+        return ["plan", peer, f"--day={self.day}", *self._own("bmo", "la", self.site)]
+
+    def _own(self, party: str, other: str, config: Path) -> list[str]:
+        return [
+            f"--config={config}",
+            f"--out={self.out / party}",
+            f"--identity={identity_stem(self.out, party)}",
+            f"--trust={certificate_path(identity_stem(self.out, other))}",
+        ]
+
+
+class _Watch:
+    """Follows both parties' events until the run has ended, well or badly."""
+
+    def __init__(self) -> None:
+        self.failure: InputError | NoAgreementError | None = None
+        self._agreed: set[str] = set()
+        self._finished: set[str] = set()
+        self._exited: set[str] = set()
+
+    @property
+    def done(self) -> bool:
+        delivered = bool(self.failure) or self._agreed <= self._finished
+        return "la" in self._exited or ("bmo" in self._exited and delivered)
+
+    def takes(self, event: Event) -> bool:
+        """Note an event. Failures are taken, to be shown once at the end."""
+        name = event["event"]
+        if name == "planned" and event["status"] == "agreed":
+            self._agreed.add(event["plan_id"])
+        elif name == "finished":
+            self._finished.add(event["plan_id"])
+        elif name in ("failed", "no_offer"):
+            kind = NoAgreementError if event.get("exit_code") == 3 else InputError
+            self.failure = self.failure or kind(event["message"])
+        elif name == "exited":
+            self._exited.add(party := event["party"])
+            if party == "la" or event["exit_code"]:
+                self.failure = self.failure or NoAgreementError(
+                    f"The {party.upper()}'s process ended with code {event['exit_code']}. "
+                    "Run the same command again."
+                )
+        return name in ("failed", "no_offer", "refused", "exited")

@@ -1,0 +1,131 @@
+"""The LA's page for one day. It shows the fleet as a whole, and never one home."""
+
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from common.arrays import Array
+from common.pages import Link, Page, Section, Tile
+from common.pages.charts import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    PALE_BLUE,
+    PALE_GREEN,
+    PALE_GREY,
+    RED,
+    DayChart,
+)
+from la_service.delivery.record import Record
+from la_service.homes.comfort import band_c
+from la_service.homes.forecast import Outlook
+from la_service.offer.document import Offer
+
+CHART_STEP_S = 60
+
+
+def report(
+    summary: dict[str, Any],
+    offer: Offer,
+    reduction_kw: Array,
+    outlook: Outlook,
+    record: Record | None,
+    zone: ZoneInfo,
+) -> Page:
+    sections = [_offer(offer, reduction_kw, zone), _comfort(outlook, record, zone)]
+    files = ["offer.json", "summary.json", "transcript.jsonl"]
+    if record:
+        sections.insert(1, _tracking(record, zone))
+        files.append("delivery.csv")
+    return Page(
+        f"The fleet's day, {summary['day']}",
+        f"What the aggregator's {len(outlook.homes):,} homes offered the site, what was agreed, "
+        + ("and how they delivered it." if record else "and the limits that they keep."),
+        _tiles(summary),
+        summary["notes"],
+        [*sections, Section("Files", links=[Link(name, name) for name in files])],
+    )
+
+
+def _tiles(summary: dict[str, Any]) -> list[Tile]:
+    paid = Tile(
+        "Compensation",
+        f"{summary['compensation']:,.2f} {summary['currency']}",
+        f"for {summary['planned_kwh']:,.0f} kWh planned",
+    )
+    if summary["delivered_kwh"] is None:
+        return [paid, Tile("Delivery", "Not run", "only the plan was made")]
+    share = summary["rms_error_kw"] / max(summary["mean_baseline_kw"], 1e-9)
+    return [
+        paid,
+        Tile(
+            "Delivered",
+            f"{summary['delivered_kwh']:,.0f} kWh",
+            f"{summary['switch_ratio']:.2f} times the usual switching",
+        ),
+        Tile(
+            "Tracking error, RMS", f"{summary['rms_error_kw']:,.2f} kW", f"{share:.3%} of baseline"
+        ),
+        Tile(
+            "Furthest past a comfort limit",
+            f"{summary['worst_comfort_excess_c']:.2f} °C",
+            f"{summary['broken_lockouts']} lockouts broken",
+        ),
+    ]
+
+
+def _offer(offer: Offer, reduction_kw: Array, zone: ZoneInfo) -> Section:
+    chart = DayChart(offer.grid, zone, "kW")
+    chart.band("Offered", 0 * reduction_kw, np.array(offer.max_reduction_kw), PALE_GREEN)
+    chart.steps("Agreed reduction", reduction_kw, GREEN)
+    return Section(
+        "Offer and plan",
+        "The offer is how far the fleet can stay under its usual power without leaving any "
+        "household's comfort band. The site chose the line within it.",
+        [chart],
+    )
+
+
+def _tracking(record: Record, zone: ZoneInfo) -> Section:
+    def by_minute(values: Array) -> Array:
+        return values.reshape(-1, CHART_STEP_S // record.steps.step_s)
+
+    power = DayChart(record.steps, zone, "kW", 3.2)
+    power.steps("Left alone", by_minute(record.uncontrolled_kw).mean(axis=1), GREY)
+    power.steps("Baseline", by_minute(record.baseline_kw).mean(axis=1), INK, "dashed")
+    power.steps("Power", by_minute(record.power_kw).mean(axis=1), BLUE)
+    power.steps("Target", by_minute(record.target_kw).mean(axis=1), ORANGE, "dashed")
+    errors_kw = by_minute(record.error_kw)
+    error = DayChart(record.steps, zone, "kW", 1.8)
+    error.band("Power minus target", errors_kw.min(axis=1), errors_kw.max(axis=1), RED)
+    return Section(
+        "Target against power",
+        "The baseline is the forecast power with every room at its own setpoint. The target is "
+        "the baseline less the agreed reduction. The second chart gives the range of the error "
+        "in each minute.",
+        [power, error],
+    )
+
+
+def _comfort(outlook: Outlook, record: Record | None, zone: ZoneInfo) -> Section:
+    conditions = outlook.conditions
+    pulls, slot = np.unique(conditions.slot_pull[:-1], return_inverse=True)
+    bands_c = np.array([np.mean(band_c(outlook.homes, pull), axis=1) for pull in pulls])[slot]
+    chart = DayChart(conditions.grid, zone, "°C")
+    chart.band("Comfort band, mean", bands_c[:, 0], bands_c[:, 1], PALE_GREY)
+    text = (
+        "The band is where households let their setpoints go. It widens when their tariff is "
+        "high. A room may swing half its thermostat's deadband beyond it."
+    )
+    if record:
+        hours = chart.edges_h(len(record.room_c))[:-1]
+        low_c, median_c, high_c = record.room_c.T
+        chart.area("Nine rooms in ten", hours, low_c, high_c, f"{PALE_BLUE}b0")
+        chart.line("Median room", hours, median_c, BLUE)
+    outdoors = DayChart(conditions.grid, zone, "°C", 1.8)
+    outdoors.steps("Outdoors, forecast", conditions.weather[:, 0], ORANGE)
+    title = "Comfort band and room temperatures" if record else "Comfort band"
+    return Section(title, text, [chart, outdoors])
