@@ -10,6 +10,7 @@ from scipy import sparse
 from common.arrays import Array, Index
 
 TOLERANCE = 1e-10
+ROUGH_TOLERANCE = 1e-8
 
 
 class SolverError(Exception):
@@ -42,11 +43,12 @@ class LinearProgram:
 class ProximalSolver:
     """Solves `min cost·z + Σ price·x + penalty/2·(x - anchor)²`, x being the coupling columns.
 
-    No state passes from one solve to the next, so equal arguments give equal bits.
+    No state passes from one solve to the next, so equal arguments give equal bits. A `rough`
+    solver takes half the time. That suits a proposal, but the proved gap rests on exact answers.
     """
 
-    def __init__(self, program: LinearProgram) -> None:
-        self._program = program
+    def __init__(self, program: LinearProgram, *, rough: bool = False) -> None:
+        self._program, self._rough = program, rough
         rows = sparse.vstack([program.rows, sparse.eye_array(len(program.cost))], format="csr")
         low = np.concatenate([program.row_low, program.low])
         high = np.concatenate([program.row_high, program.high])
@@ -69,7 +71,9 @@ class ProximalSolver:
         settings = clarabel.DefaultSettings()
         settings.verbose = False
         settings.direct_solve_method = "qdldl"
-        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = TOLERANCE
+        settings.iterative_refinement_enable = not self._rough
+        tolerance = ROUGH_TOLERANCE if self._rough else TOLERANCE
+        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
         solution = clarabel.DefaultSolver(
             curvature, cost, self._rows, self._limits, cones, settings
         ).solve()

@@ -51,6 +51,7 @@ def branch(program: LinearProgram, binary: Mask, gap: float) -> Search:
     highs.setOptionValue("mip_rel_gap", 0.0)
     highs.setOptionValue("mip_abs_gap", gap)
     highs.setOptionValue("mip_feasibility_tolerance", TOLERANCE)
+    highs.setOptionValue("mip_heuristic_run_feasibility_jump", False)  # slow, and never needed
     solution = _run(highs, Status.kOptimal, Status.kSolutionLimit)
     return Search(solution, highs.getInfo().mip_dual_bound)
 

@@ -21,7 +21,7 @@ class Relaxation:
         self._site, self._program = site, program
         at = program.coupling
         self._range = (1 - MARGIN) * program.low[at], (1 - MARGIN) * program.high[at]
-        self._proximal = ProximalSolver(program.with_bounds(at, *self._range))
+        self._proximal = ProximalSolver(program.with_bounds(at, *self._range), rough=True)
         self._pinned, self._priced = WarmSolver(program), WarmSolver(program)
 
     def propose(
