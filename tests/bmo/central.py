@@ -1,7 +1,6 @@
 """The joint optimum, from one MILP that holds both parties' data.
 
-It is the yardstick for the negotiation, so it shares no code or formulation with the product:
-SciPy in place of Pyomo, and the stored charge as a running sum.
+It is the yardstick for the negotiation, so it shares no code with the product's schedule.
 """
 
 from dataclasses import dataclass
@@ -40,7 +39,10 @@ def box(day, max_kw, compensation_per_kwh):
 
 
 def central_optimum(day, aggregator=None):
-    """The least system cost. The battery must be able to reach its final charge."""
+    """The least system cost. The battery must be able to reach its final charge.
+
+    A battery that starts outside its range makes this slow, beyond a few dozen intervals.
+    """
     aggregator = aggregator or box(day, 0, 0)
     count, step_h, grid, battery = day.grid.count, day.grid.step_h, day.connection, day.battery
     wear = battery.wear_per_kwh if battery else 0
@@ -54,12 +56,13 @@ def central_optimum(day, aggregator=None):
         "shed": (grid.shed_penalty_per_kwh, np.inf),
         "charge": (wear, max_charge),
         "discharge": (wear, max_discharge),
+        "stored": (0, np.inf),
         "buying": (0, 1),
         "charging": (0, 1),
     }
     own = len(columns) * count
     width = own + len(aggregator.cost)
-    buy, sell, pv, shed, charge, discharge, buying, charging, reduction = (
+    buy, sell, pv, shed, charge, discharge, stored, buying, charging, reduction = (
         sparse.eye_array(count, width, k=k, format="csr") for k in range(0, own + 1, count)
     )
     theirs = sparse.eye_array(len(aggregator.cost), width, k=own, format="csr")
@@ -77,12 +80,15 @@ def central_optimum(day, aggregator=None):
     ]
     if battery:
         flow = battery.charge_efficiency * charge - discharge / battery.discharge_efficiency
-        gained = step_h * sparse.csr_array(np.tri(count)) @ flow
-        down, up = battery.min_kwh - battery.initial_kwh, battery.max_kwh - battery.initial_kwh
+        change = stored - sparse.eye_array(count, k=-1) @ stored
+        start = np.append(battery.initial_kwh, np.zeros(count - 1))
+        deficit = max(battery.min_kwh - battery.initial_kwh, 0)
+        excess = max(battery.initial_kwh - battery.max_kwh, 0)
         rules += [
-            (gained + max(down, 0) * charging, down, np.inf),
-            (gained - min(up, 0) * charging, -np.inf, max(up, 0)),
-            (gained[[-1]], battery.target_kwh - battery.initial_kwh, np.inf),
+            (change - step_h * flow, start, start),
+            (stored + deficit * charging, battery.min_kwh, np.inf),
+            (stored + excess * charging, -np.inf, battery.max_kwh + excess),
+            (stored[[-1]], battery.target_kwh, np.inf),
         ]
 
     rates, highs = (
@@ -95,7 +101,7 @@ def central_optimum(day, aggregator=None):
         constraints=[LinearConstraint(*rule) for rule in rules],
         bounds=Bounds(np.append(np.zeros(own), aggregator.low), np.append(highs, aggregator.high)),
         integrality=(buying + charging).sum(axis=0),
-        options={"mip_rel_gap": 1e-8, "node_limit": 2000},
+        options={"mip_rel_gap": 1e-8},
     )
-    assert result.x is not None, result.message
+    assert result.success, result.message
     return Optimum(result.fun * money, reduction @ result.x, step_h * (shed @ result.x).sum())
