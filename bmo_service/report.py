@@ -18,7 +18,8 @@ def report(result: DayResult) -> Page:
     return Page(
         f"The site's {'plan' if result.outcome else 'fallback plan'} for {result.day}",
         "How the building microgrid meets its load from the grid, its PV and its battery, and how "
-        "much the aggregator's air conditioners cut back to help.",
+        "much the aggregator's air conditioners cut back to help. The site's cost leaves out "
+        "the compensation for that.",
         _tiles(result),
         result.notes if result.outcome else [fallback, *result.notes],
         [section for section in sections if section],
@@ -30,7 +31,7 @@ def _tiles(result: DayResult) -> list[Tile]:
     cut_kwh = plan.reduction_kw.clip(0).sum() * result.site_day.grid.step_h
     return [
         Tile(
-            "Site cost, before compensation",
+            "Site cost",
             f"{plan.cost:,.2f} {result.config.currency}",
             f"{alone.cost:,.2f} without the fleet",
         ),

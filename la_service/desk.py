@@ -33,8 +33,8 @@ OPEN_PLAN_LIFE_S = 3600
 MAX_TRANSCRIPT_BYTES = 32_000_000
 MAX_STRAY_BYTES = 1_000_000
 
-MakeOffer = Callable[[TimeGrid, str], tuple[Offer, list[str]]]
-"""From the hours and the currency, to an offer and the notes for the LA's own report."""
+MakeOffer = Callable[[TimeGrid], tuple[Offer, list[str]]]
+"""From the hours, to an offer and the notes for the LA's own report."""
 
 
 @dataclass(eq=False)
@@ -114,10 +114,12 @@ class Desk:
             return
         self._make_room()
         try:
-            offer, notes = self._make_offer(grid, request.currency)
+            offer, notes = self._make_offer(grid)
         except InputError as error:
             warning("no_offer", str(error), plan_id=request.plan_id)
             raise RefusalError(Result.NO_OFFER) from None
+        if offer.currency != request.currency:
+            raise RefusalError(Result.WRONG_CURRENCY)
         day = grid.day(self._zone)
         self._book.put(request.plan_id, {OFFER_FILE: offer.to_bytes()})
         self._book.save(

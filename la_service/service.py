@@ -10,8 +10,6 @@ from common.events import event
 from common.files import sole_writer
 from common.identity import Credentials
 from common.planbook import SUMMARY, Card, PlanBook
-from common.timegrid import TimeGrid
-from common.wire.messages import RefusalError, Result
 from common.wire.server import serving
 from la_service.aggregator import Aggregator
 from la_service.control.controller import Task
@@ -32,11 +30,6 @@ def serve(
     stop: threading.Event,
 ) -> None:
     aggregator = Aggregator.load(config)
-
-    def make_offer(grid: TimeGrid, currency: str) -> tuple[Offer, list[str]]:
-        if currency != aggregator.config.currency:
-            raise RefusalError(Result.WRONG_CURRENCY)
-        return aggregator.offer(grid)
 
     def deliver(card: Card) -> None:
         entry, offer = book.load(card.plan_id), Offer.load(book.folder(card.plan_id) / OFFER_FILE)
@@ -61,7 +54,7 @@ def serve(
 
     with sole_writer(out):
         book = PlanBook(out, "la", credentials.identity if credentials else None)
-        desk = Desk(book, make_offer, aggregator.config.timezone)
+        desk = Desk(book, aggregator.offer, aggregator.config.timezone)
         with serving(listen, credentials, desk.answer) as address:
             event("listening", f"Listening on {address}.", port=address.port)
             while not stop.wait(POLL_S):

@@ -1,8 +1,11 @@
+import os
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
 
@@ -13,4 +16,15 @@ def shared():
     folder = Path(__file__).parents[2] / "shared"
     if not folder.is_dir():
         pytest.skip("the public data in ../shared is absent")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def keys(tmp_path_factory):
+    """A folder with identities for bmo, la and a stranger, all for the loopback address."""
+    from common.identity import Identity
+
+    folder = tmp_path_factory.mktemp("keys")
+    for name in ("bmo", "la", "stranger"):
+        Identity.create(folder / name, ["127.0.0.1"])
     return folder

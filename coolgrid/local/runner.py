@@ -1,5 +1,6 @@
 """Run the two parties as separate processes, each with only its own file, over mutual TLS."""
 
+import socket
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -13,6 +14,8 @@ from common.identity import Identity, certificate_path
 from coolgrid.local.process import Child, Event
 
 LOOPBACK = "127.0.0.1"
+PATIENCE_S = 600
+"""A large fleet takes a while to read. An LA that has died is noticed at once."""
 IDENTITY_DAYS = 36_500
 """These identities never leave the folder, and its transcripts stay checkable against them."""
 
@@ -36,24 +39,23 @@ class Run:
             for party in ("bmo", "la"):
                 if not certificate_path(stem := identity_stem(self.out, party)).exists():
                     Identity.create(stem, [LOOPBACK], IDENTITY_DAYS)
-            children.callback(Child("la", self._la_arguments(), events).stop)
+            address = _free_address()
+            children.callback(Child("la", self._la_arguments(address), events).stop)
+            children.callback(Child("bmo", self._bmo_arguments(address), events).stop)
             watch = _Watch()
             while not watch.done:
-                event = events.get()
-                if event["event"] == "listening":
-                    children.callback(Child("bmo", self._bmo_arguments(event["port"]), events).stop)
-                if not watch.takes(event):
+                if not watch.takes(event := events.get()):
                     show(event)
         if watch.failure:
             raise watch.failure
 
-    def _la_arguments(self) -> list[object]:
+    def _la_arguments(self, address: str) -> list[object]:
         flags = ["--plan-only"] * self.plan_only
-        return ["serve", f"--listen={LOOPBACK}:0", *self._own("la", "bmo", self.aggregator), *flags]
+        return ["serve", f"--listen={address}", *self._own("la", "bmo", self.aggregator), *flags]
 
-    def _bmo_arguments(self, port: int) -> list[object]:
-        peer = f"--peer={LOOPBACK}:{port}"
-        return ["plan", peer, f"--day={self.day}", *self._own("bmo", "la", self.site)]
+    def _bmo_arguments(self, address: str) -> list[object]:
+        flags = [f"--peer={address}", f"--day={self.day}", f"--wait={PATIENCE_S}"]
+        return ["plan", *self._own("bmo", "la", self.site), *flags]
 
     def _own(self, party: str, other: str, config: Path) -> list[str]:
         return [
@@ -62,6 +64,12 @@ class Run:
             f"--identity={identity_stem(self.out, party)}",
             f"--trust={certificate_path(identity_stem(self.out, other))}",
         ]
+
+
+def _free_address() -> str:
+    with socket.socket() as probe:
+        probe.bind((LOOPBACK, 0))
+        return f"{LOOPBACK}:{probe.getsockname()[1]}"
 
 
 class _Watch:

@@ -49,7 +49,7 @@ class Controller:
         self.queues = StateQueues(self.groups, settings.queue_intervals)
         self.moves: Moves | None = None
         self._guard = Guard(lockouts, homes.deadband_c, settings.step_seconds)
-        self._deadbands = Deadbands(outlook)
+        self._deadbands = Deadbands(outlook, REFRESH_S + max(lockouts.on_s, lockouts.off_s))
         self._feedback = Feedback(homes.rated_kw)
         self._steered = outlook.steerable.copy()
         self._held = np.zeros(len(homes), bool)

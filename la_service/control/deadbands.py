@@ -5,28 +5,37 @@ import numpy as np
 from common.arrays import Array
 from la_service.homes.forecast import Outlook
 
-MAX_SHARE = 1.0
+LEAST_SPAN_C = 0.1
 
 
 class Deadbands:
-    """The share grows only as the plan pushes the rooms, so no more of the band is used."""
+    """The share grows only as the plan pushes the rooms, so no more of the band is used.
 
-    def __init__(self, outlook: Outlook) -> None:
-        self._outlook = outlook
+    The headroom is the least of what holds now and what holds `notice_s` later, so that no room
+    is left locked out in the path of a band that is closing in.
+    """
+
+    def __init__(self, outlook: Outlook, notice_s: float) -> None:
+        self._outlook, self._slots = outlook, outlook.conditions.slots
+        self._notice_slots = notice_s / self._slots.step_s
         self._slot = -1
         self.share = 0.0
 
     def move(self, now_s: float, shift_c: float) -> None:
         """Bring the headroom up to date, and move the deadbands by about `shift_c`."""
-        slots = self._outlook.conditions.slots
-        slot, into_s = divmod(now_s - slots.start_s, slots.step_s)
+        slot, into_s = divmod(int(now_s) - self._slots.start_s, self._slots.step_s)
         if slot != self._slot:
-            self._slot = edge = int(slot)
-            self._ease_c = self._outlook.ease_c[edge : edge + 2].astype(float)
-            self._boost_c = self._outlook.boost_c[edge : edge + 2].astype(float)
-            self._span_c = max(float(self._ease_c[0].mean() + self._boost_c[0].mean()) / 2, 0.1)
-        weights = np.array([slots.step_s - into_s, into_s]) / slots.step_s
-        self.ease_c: Array = weights @ self._ease_c
-        self.boost_c: Array = weights @ self._boost_c
-        self.share = min(max(self.share + shift_c / self._span_c, -MAX_SHARE), MAX_SHARE)
+            self._slot = slot
+            self._start_c = self._headroom_at(slot)
+            self._slope_c = (self._headroom_at(slot + 1) - self._start_c) / self._slots.step_s
+            self._span_c = max(float(self._start_c.mean()), LEAST_SPAN_C)
+        self.ease_c, self.boost_c = self._start_c + self._slope_c * into_s
+        self.share = min(max(self.share + shift_c / self._span_c, -1), 1)
         self.centre_c: Array = self.share * (self.ease_c if self.share > 0 else self.boost_c)
+
+    def _headroom_at(self, edge: int) -> Array:
+        ahead, part = divmod(min(edge + self._notice_slots, self._slots.count), 1)
+        edges = [edge, int(ahead), min(int(ahead) + 1, self._slots.count)]
+        now_c, near_c, far_c = self._outlook.headroom_c[edges].astype(float)
+        least_c: Array = np.minimum(now_c, near_c + part * (far_c - near_c))
+        return least_c

@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from sklearn.cluster import KMeans
-from sklearn.preprocessing import StandardScaler
 
 from common.arrays import Array, Index, Mask
 from la_service.homes.fleet import Homes
@@ -26,6 +24,10 @@ def cycle_features(homes: Homes, demand_kw: Array) -> Array:
 
 
 def cluster(features: Array, clusters: int) -> Index:
+    # scikit-learn takes a second to import, which an LA that only negotiates need not wait for.
+    from sklearn.cluster import KMeans
+    from sklearn.preprocessing import StandardScaler
+
     scaled = StandardScaler().fit_transform(features)
     sample = scaled[:: 1 + len(scaled) // MAX_FITTED_HOMES]
     distinct = len(np.unique(sample.round(6), axis=0))
@@ -73,4 +75,5 @@ class Groups:
 
 def whole_loads(loads: Array) -> Index:
     """Round each group's count so that the total is kept."""
-    return np.diff(loads.cumsum().round().astype(np.intp), prepend=0)
+    counts: Index = np.diff(np.rint(loads.cumsum()), prepend=0).astype(np.intp)
+    return counts

@@ -77,8 +77,8 @@ class Outlook:
     start_wall_c: Array
     start_duty: Array
     steerable: Mask
-    ease_c: NDArray[np.float16]
-    boost_c: NDArray[np.float16]
+    headroom_c: NDArray[np.float16]
+    """For each edge, a row of `Forecast.ease_c` and a row of `Forecast.boost_c`."""
 
 
 def outlook(homes: Homes, conditions: Conditions) -> Outlook:
@@ -91,13 +91,13 @@ def outlook(homes: Homes, conditions: Conditions) -> Outlook:
         start_wall_c=np.empty(count),
         start_duty=np.empty(count),
         steerable=np.empty(count, bool),
-        ease_c=np.empty((slots + 1, count), np.float16),
-        boost_c=np.empty((slots + 1, count), np.float16),
+        headroom_c=np.empty((slots + 1, 2, count), np.float16),
     )
     for place, block in homes.blocks():
         part = forecast(block, conditions)
         whole.baseline_kw[:] += part.duty @ block.rated_kw
         whole.start_duty[place] = part.duty[0]
-        for name in ("start_room_c", "start_wall_c", "steerable", "ease_c", "boost_c"):
-            getattr(whole, name)[..., place] = getattr(part, name)
+        whole.start_room_c[place], whole.start_wall_c[place] = part.start_room_c, part.start_wall_c
+        whole.steerable[place] = part.steerable
+        whole.headroom_c[:, 0, place], whole.headroom_c[:, 1, place] = part.ease_c, part.boost_c
     return whole

@@ -1,0 +1,30 @@
+"""Run the named benchmarks, or all: python -m benchmarks [NAME ...]"""
+
+import os
+import platform
+import sys
+from importlib import import_module
+
+for pool in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+    os.environ.setdefault(pool, "1")  # as the command line does
+
+NAMES = ("demo", "reading")
+
+
+def main(names: list[str]) -> int:
+    from benchmarks.tools import Figure
+
+    if unknown := set(names) - set(NAMES):
+        sys.exit(f"No such benchmark: {', '.join(unknown)}. Choose from {', '.join(NAMES)}.")
+    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
+    missed = 0
+    for name in names or NAMES:
+        print(f"\n{name}")
+        for row in import_module(f"benchmarks.{name}").measure():
+            figure = Figure(*row)
+            missed += figure.missed
+            print(f"  {figure}", flush=True)
+    return min(missed, 1)
+
+
+sys.exit(main(sys.argv[1:]))
