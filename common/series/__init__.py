@@ -1,12 +1,12 @@
 """Read users' series, weather and tables as they come, or say what is wrong with them.
 
-A file passes through these steps, each in its own module:
+A file passes through these steps, led by `read` or `weather`:
 
     files, workbook, sheet   bytes to rows of text
     layout, table, numbers   rows to named columns
-    stamps, timecolumns      time cells to clock readings
+    timecolumns, readings    time cells to clock readings
     timezones, timeline      clock readings to intervals in UTC
-    units, checks            values to kW, price per kWh, °C or W/m², with faults flagged
+    units, assemble, checks  values to kW, price per kWh, °C or W/m², with faults flagged
     track, repeats, series   intervals to means on a time grid
 """
 

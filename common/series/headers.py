@@ -19,12 +19,10 @@ def words(header: str) -> list[str]:
 
 
 def matching(name: str, headers: Sequence[str]) -> list[int]:
-    """The columns that `name` means: as written, else in any spelling, else up to a bracket."""
-    for spelling in (str.strip, _letters, _letters_before_bracket):
-        wanted = name.strip() if spelling is str.strip else _letters(name)
-        if wanted and (
-            found := [at for at, text in enumerate(headers) if spelling(text) == wanted]
-        ):
+    """The columns that `name` means: by the whole header, or else by its start up to a bracket."""
+    wanted = _letters(name)
+    for spelling in (_letters, _letters_before_bracket):
+        if found := [at for at, header in enumerate(headers) if spelling(header) == wanted]:
             return found
     return []
 

@@ -14,7 +14,7 @@ from common.series.sheet import Cells, Sheet
 
 PROBE_ROWS = 500
 VALUE = re.compile(r"(?!.*[^\W\d_]{4})[-+−(.,$€£¥ ]*\d.*")
-UNIT = re.compile(r"(?i)[(\[]?(.*/.+|[kmg]?wh?|°?[cf]|[℃℉%$€£¥-]|h|min|s)[)\]]?")
+UNIT = re.compile(r"(?i)[(\[]?((\S+/)?([kmg]?wh?|°?[cfk]|m\^?[2²]|h|min|s)|[℃℉%$€£¥-])[)\]]?")
 TOTAL = re.compile(
     r"(?i)(grand |sub-?)?(totals?|totale|sum|summe|gesamt|average|mean|итого|合计|总计)\s*:?"
 )
@@ -33,26 +33,27 @@ class Layout:
 
 def find_layout(sheet: Sheet, path: Path, header_row: int | None) -> Layout:
     if header_row is None:
-        top = _find_header(sheet.cells[:PROBE_ROWS])
+        top = _find_header(sheet.between(0, PROBE_ROWS))
     elif header_row in sheet.rows:
         top = int(np.searchsorted(sheet.rows, header_row))
     else:
         raise InputError(f"{path.name}, row {header_row} is empty. Correct header_row.")
-    headers = [cell.strip() for cell in sheet.cells[top, : sheet.widths[top]]]
-    if any(_is_clock_reading(header) for header in headers[:1]):
+    header, *below = sheet.between(top, top + 2)
+    headers = [cell.strip() for cell in header[: sheet.widths[top]]]
+    if VALUE.fullmatch(headers[0]) and ":" in headers[0]:
         raise InputError(f"{path.name} has no header. Add a first row that names the columns.")
     first = top + 1
-    if first < len(sheet.cells) and _is_unit_row(sheet.cells[first]):
-        headers = list(map(_with_unit, headers, sheet.cells[first]))
+    if below and _is_unit_row(below[0]):
+        headers = list(map(_with_unit, headers, below[0]))
         first += 1
     body = np.arange(first, _find_end(sheet, first))
-    body = body[~_is_aside(sheet, top)[body]]
+    body = body[~_is_aside(sheet, header)[body]]
     if not len(body):
         raise InputError(
             f"{path.name} has no rows below its header, row {sheet.rows[top]}. "
             "Add them, or set header_row."
         )
-    titles = tuple(" ".join(row).strip() for row in sheet.cells[:top])
+    titles = tuple(" ".join(row).strip() for row in sheet.between(0, top + 1)[:top])
     return Layout(titles, tuple(headers), body, _is_ragged(sheet, body, len(headers)))
 
 
@@ -68,26 +69,26 @@ def _find_header(probe: Cells) -> int:
     if not names:
         return int(np.argmax(2 * filled.sum(axis=1) > usual.sum()))
     best = names[np.argmax(np.diff([*names, len(probe)]))]
+    if best - 1 in names and _is_unit_row(probe[best]):
+        best -= 1
     return next(at for at in names if (probe[at] == probe[best]).all())
 
 
+def _filled(row: Cells) -> list[str]:
+    return [text for cell in row if (text := cell.strip())]
+
+
 def _holds_only_names(row: Cells) -> bool:
-    cells = [text for cell in row if (text := cell.strip())]
-    return not (_is_unit_row(row) or any(VALUE.fullmatch(c) or is_missing(c) for c in cells))
-
-
-def _is_clock_reading(cell: str) -> bool:
-    return bool(VALUE.fullmatch(cell)) and ":" in cell
+    return not any(VALUE.fullmatch(cell) or is_missing(cell) for cell in _filled(row))
 
 
 def _is_unit_row(row: Cells) -> bool:
-    cells = [text for cell in row if (text := cell.strip())]
+    cells = _filled(row)
     units = [cell for cell in cells if UNIT.fullmatch(cell)]
     return (
         2 * len(units) >= len(cells)
-        and not all(map(is_missing, units))
+        and (units == cells or not all(map(is_missing, units)))
         and not any(map(VALUE.fullmatch, cells))
-        and not any(len(unit.split()) > 1 or unit.lower() == "date/time" for unit in units)
     )
 
 
@@ -97,24 +98,30 @@ def _with_unit(header: str, unit: str) -> str:
 
 
 def _find_end(sheet: Sheet, first: int) -> int:
-    """Where the data stops, above any totals and lines of prose."""
-    end = len(sheet.cells)
-    while end > first:
-        label, *others = (text for cell in sheet.cells[end - 1] if (text := cell.strip()))
-        is_prose = not any(map(VALUE.fullmatch, others)) and len(label.split()) > 2
-        if not (TOTAL.fullmatch(label) or (is_prose and not VALUE.fullmatch(label))):
+    """Where the data stops: above totals, and above prose that stands apart from it."""
+    end = len(sheet)
+    tail = sheet.between(max(end - PROBE_ROWS, 0), end)
+    for at, row in zip(range(end - 1, first - 1, -1), tail[::-1], strict=False):
+        label, *others = _filled(row)
+        if TOTAL.fullmatch(label):
+            end = at
+        elif any(map(VALUE.fullmatch, (label, *others))):
             break
-        end -= 1
+        elif " " in label and (
+            sheet.rows[at] > sheet.rows[at - 1] + 1 or sheet.widths[at] < sheet.widths[first]
+        ):
+            end = at
     return end
 
 
-def _is_aside(sheet: Sheet, top: int) -> Mask:
-    """Comment lines, and the header again where files were joined."""
-    firsts = sheet.cells[:, 0]
-    aside = np.zeros(len(firsts), dtype=bool)
-    suspects = np.flatnonzero(firsts == firsts[top])
-    aside[suspects] = (sheet.cells[suspects] == sheet.cells[top]).all(axis=1)
-    if sheet.widths[top] > 1:
+def _is_aside(sheet: Sheet, header: Cells) -> Mask:
+    """The header again, where files were joined, and comment lines."""
+    firsts = sheet.column(0)
+    aside: Mask = firsts == header[0]
+    for at in range(1, len(header)):
+        if aside.sum() > 1:
+            aside &= sheet.column(at) == header[at]
+    if len(header) > 1:
         lone = np.flatnonzero(sheet.widths == 1)
         aside[lone] = [cell.startswith(("#", "```")) for cell in firsts[lone]]
     return aside
@@ -122,7 +129,7 @@ def _is_aside(sheet: Sheet, top: int) -> Mask:
 
 def _is_ragged(sheet: Sheet, body: Index, header_width: int) -> Mask:
     widths = sheet.widths[body]
-    short = widths < min(header_width, np.bincount(widths).argmax())
-    spill = sheet.cells[body, header_width:]
-    overlong = np.vectorize(str.strip, otypes=[object])(spill).astype(bool).any(axis=1)
-    return np.asarray(short | overlong)
+    ragged = widths < min(header_width, int(np.bincount(widths).argmax()))
+    for at in range(header_width, widths.max()):
+        ragged |= [bool(cell.strip()) for cell in sheet.column(at)[body]]
+    return ragged

@@ -22,7 +22,7 @@ HUNDREDTHS = {
     r"øre|öre|ore(?=\W*(/|per|kwh))": {"DKK", "NOK", "SEK"},
     r"rp|rappen": {"CHF"},
     r"分(?=/)|fen": {"CNY"},
-    r"¢|cts?|(euro)?cents?|c(?=\W*(/|per|€))": set[str](),
+    r"¢|(euro)?cents?|cts?(?=\W*kwh)|c(ts?)?(?=\s*(/|per|€))": set[str](),
 }
 
 

@@ -9,12 +9,12 @@ from contextlib import suppress
 import numpy as np
 
 from common.arrays import Array
-from common.series.sheet import Cells
+from common.series.sheet import NUL
 from common.series.sources import DecimalMark
-from common.series.workbook import StoredNumber
 
 MISSING = {"", "-", "--", "–", "—", "na", "n/a", "n/e", "#n/a", "#nv", "nan", "null", "none"}
-BLOCK_CELLS = 2000
+THOUSANDS: dict[DecimalMark, str] = {".": ",", ",": "."}
+"""The thousands mark that goes with each decimal mark."""
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -23,7 +23,7 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
     return re.compile(rf"[-+]?(?:{whole}(?:{fraction}*)?|{fraction}+)(?:[eE][-+]?\d+)?", re.ASCII)
 
 
-NUMBER: dict[DecimalMark, re.Pattern[str]] = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+NUMBER = {decimal: _pattern(decimal, thousands) for decimal, thousands in THOUSANDS.items()}
 
 
 def is_missing(cell: str) -> bool:
@@ -33,8 +33,6 @@ def is_missing(cell: str) -> bool:
 
 def parse_number(cell: str, decimal: DecimalMark) -> float:
     """NaN unless the cell is a finite number."""
-    if isinstance(cell, StoredNumber):
-        return float(cell)
     text = unicodedata.normalize("NFKC", cell).replace("−", "-").strip()
     if not NUMBER[decimal].fullmatch(text):
         return math.nan
@@ -57,19 +55,18 @@ def proven_marks(cells: Iterable[str]) -> set[DecimalMark]:
     return proven
 
 
-def parse_numbers(cells: Cells, decimal: DecimalMark) -> Array:
-    """`parse_number` for each cell. Blocks of plain numbers, the usual case, take a short cut."""
-    starts = range(0, len(cells), BLOCK_CELLS)
-    return np.concatenate([_parse_block(cells[at : at + BLOCK_CELLS], decimal) for at in starts])
+def parse_numbers(blocks: Iterable[str], decimal: DecimalMark) -> Array:
+    """`parse_number` for each cell, in blocks of cells joined by NUL."""
+    numbers = np.concatenate([_parse_block(block, decimal) for block in blocks])
+    return np.where(np.isfinite(numbers), numbers, np.nan)
 
 
-def _parse_block(cells: Cells, decimal: DecimalMark) -> Array:
-    plain = cells.tolist()
-    text = "\0".join(plain)
-    if text.isascii() and "_" not in text and ("," if decimal == "." else ".") not in text:
-        if decimal == ",":
-            plain = text.replace(",", ".").split("\0")
+def _parse_block(block: str, decimal: DecimalMark) -> Array:
+    """Plain numbers, the usual case, go straight to `float`."""
+    if block.isascii() and "_" not in block and THOUSANDS[decimal] not in block:
+        plain = block.replace(",", ".").split(NUL)
         with suppress(ValueError):
-            numbers = np.array([cell or "nan" for cell in plain], dtype=float)
-            return np.where(np.isfinite(numbers), numbers, np.nan)
-    return np.array([parse_number(cell, decimal) for cell in cells])
+            return np.array(plain if all(plain) else [cell or "nan" for cell in plain], dtype=float)
+    cells = block.split(NUL)
+    known = {cell: parse_number(cell, decimal) for cell in set(cells)}
+    return np.array([known[cell] for cell in cells])

@@ -14,7 +14,7 @@ from common.errors import InputError
 from common.series.assemble import Column
 from common.series.dates import COMMON_YEAR, LEAP_YEAR
 from common.series.files import decode
-from common.series.numbers import parse_numbers
+from common.series.numbers import parse_number
 from common.series.quantity import Quantity
 from common.series.repeats import Yearly
 from common.series.sources import WeatherSource
@@ -122,7 +122,7 @@ def read_published(
         )
     text = re.sub(r"\r\n?", "\n", decode(raw, source.file, source.encoding).content)
     try:
-        with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+        with warnings.catch_warnings(action="ignore"):  # a bad cell gets our own message
             parsed = publisher.parse(text)
         timeline = _timeline(parsed, source)
     except (ValueError, TypeError, LookupError, AttributeError, ArithmeticError) as error:
@@ -136,7 +136,7 @@ def read_published(
         if key not in parsed.data:
             raise InputError(f"{name} has no {header}. Download it again with that included.")
         cells = np.array([str(value) for value in parsed.data[key].tolist()], dtype=object)
-        numbers = parse_numbers(cells, ".")
+        numbers = np.array([parse_number(cell, ".") for cell in cells])
         coded = np.isin(numbers, codes)
         numbers[coded], cells[coded] = np.nan, "n/a"
         rows = parsed.first_row + np.arange(len(cells))

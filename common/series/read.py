@@ -1,5 +1,6 @@
 """Read a load, PV, price or offer series."""
 
+import re
 from dataclasses import replace
 from zoneinfo import ZoneInfo
 
@@ -18,8 +19,12 @@ from common.series.timecolumns import find_time_columns
 from common.series.timeline import read_timeline
 from common.series.track import Track
 from common.series.units import Unit, find_money, find_unit
-from common.series.wording import listing
+from common.series.wording import listing, quoted
 from common.timegrid import HOUR_S
+
+MULTIPLE = re.compile(
+    r"(?i)[万亿](?=千瓦|kW)|thousands?|(?<=[(\[])\s*[x×]?\s*1[,. ]?0+(?=\s*[kMG]?W)"
+)
 
 
 def read_series(
@@ -57,6 +62,11 @@ def _unit(
 ) -> Unit:
     """The column's unit, with its money, exchange rate and scale folded into the factor."""
     unit = find_unit(place, header, source.unit, f"{name}.unit", quantity)
+    if (multiple := MULTIPLE.search(header)) and source.scale == 1:
+        raise InputError(
+            f"{place}: {quoted(header)} counts in multiples, by {quoted(multiple[0])}. "
+            f"Set {name}.scale to the multiple."
+        )
     if quantity is not Quantity.PRICE:
         if source.exchange_rate:
             raise InputError(f"{name}.exchange_rate applies only to a price. Use {name}.scale.")
@@ -86,7 +96,7 @@ def _by_hour(
     if not ((low <= prices) & (prices <= high)).all():
         raise InputError(f"{name}.by_hour holds an impossibly large price. Correct it.")
     hours = np.arange(len(prices))
-    starts_s = hours * float(HOUR_S)
+    starts_s = hours.astype(np.float64) * HOUR_S
     cells = np.array(list(map(str, written)), dtype=object)
     return Series(
         Origin("the settings", f"{name}.by_hour", unit.name, quantity.unit, zone.key),

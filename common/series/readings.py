@@ -1,6 +1,7 @@
 """Join the time columns into one clock reading for each row."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import tzinfo
 from typing import Literal
@@ -80,15 +81,19 @@ def read_clock(
 
 
 def _split_ranges(timed: Cells | None, ends: Cells | None, count: int) -> tuple[Cells, Cells]:
-    if timed is None:
-        return np.full(count, "", dtype=object), np.full(count, "", dtype=object)
-    starts, own_ends = np.array([split_range(cell) for cell in timed], dtype=object).T
+    starts = own_ends = np.full(count, "", dtype=object)
+    if timed is not None:
+        starts, own_ends = _transposed(map(split_range, timed))
     return starts, own_ends if ends is None else ends
 
 
-def _split_stamps(cells: Cells) -> tuple[Cells, Cells, Cells]:
-    dates, times, zones = np.array([split_stamp(cell) for cell in cells], dtype=object).T
-    return dates, times, zones
+def _split_stamps(cells: Cells) -> list[Cells]:
+    """The dates, the times of day and the zones."""
+    return _transposed(map(split_stamp, cells))
+
+
+def _transposed(rows: Iterable[tuple[str, ...]]) -> list[Cells]:
+    return [np.fromiter(column, object) for column in zip(*rows, strict=True)]
 
 
 def _date_texts(table: Table, dates: Cells | None, counts: dict[Role, Array]) -> Cells:
@@ -140,6 +145,8 @@ def _range_ends(ends: Cells, wall_s: Array, table: Table, settings: TimeSettings
         return np.full(len(ends), np.nan)
     dates, times, _ = _split_stamps(ends)
     day_s = np.where(ends == "", np.nan, parse_each(times, time_of_day_s))
+    inclusive = (day_s % 900 >= 840) & (wall_s % 900 == 0)  # 14:00-14:59 means up to 15:00
+    day_s += inclusive * (-day_s % 900)
     if dates.any():
         return _midnights(dates, table, settings) + day_s
     return np.asarray(wall_s + (day_s - wall_s - 1) % DAY_S + 1)

@@ -15,8 +15,8 @@ from common.timegrid import DAY_S, HOUR_S
 
 MAX_LETTERS = 120
 TIME_OF_DAY = r"\d\d?(?:[:h时]\d\d分?(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]\.?m\.?)?| ?[ap]\.?m\.?)"
-STAMP = re.compile(
-    rf"(?P<date>.*?)(?:^|[\sT,_日]+)(?P<time>{TIME_OF_DAY})(?: Uhr)?"
+STAMP = re.compile(  # the ISO date is only a short cut for the search beside it
+    rf"(?P<date>\d{{4}}-\d\d-\d\d|.*?)(?:^|[\sT,_日]+)(?P<time>{TIME_OF_DAY})(?: Uhr)?"
     r"\s*\(?(?P<zone>(?:UTC|GMT)?[-+]\d\d?(?::?\d\d)?|[A-Z]{1,5})?\)?",
     re.IGNORECASE,
 )
@@ -45,7 +45,7 @@ def split_stamp(cell: str) -> Stamp:
         return Stamp("?")
     cell = cell.strip()
     if match := STAMP.fullmatch(cell):
-        return Stamp(*match.groups(default=""))
+        return Stamp._make(match.groups(default=""))
     if match := COMPACT.fullmatch(cell):
         year, month, day, hour, minute, second, zone = match.groups()
         return Stamp(

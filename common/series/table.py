@@ -67,9 +67,13 @@ class Table:
         """Each cell's value, or NaN where it is empty."""
         at = self.find(column)
         numbers = self.numbers_at(at)
-        for index in np.flatnonzero(np.isnan(numbers)).tolist():
-            if cell := self._sheet.cells[self._body[index], at].strip():
-                raise InputError(f"{self.place(index)}: {column} is {quoted(cell)}, {NOT_A_NUMBER}")
+        if np.isnan(numbers).any():
+            cells = self.text_at(at)
+            if (wrong := np.isnan(numbers) & cells.astype(bool)).any():
+                index = int(wrong.argmax())
+                raise InputError(
+                    f"{self.place(index)}: {column} is {quoted(cells[index])}, {NOT_A_NUMBER}"
+                )
         return numbers
 
     def find(self, column: str, setting: str | None = None) -> int:
@@ -90,18 +94,21 @@ class Table:
         )
 
     def text_at(self, at: int) -> Cells:
-        return _stripped(self._sheet.cells[self._body, at])
+        return _stripped(self._sheet.column(at)[self._body])
 
     def sample_at(self, at: int, count: int) -> Cells:
         """The filled cells among the first `count` and as many more, spread down the column."""
         spread = self._body[count :: 1 + len(self) // count]
-        cells = _stripped(self._sheet.cells[np.append(self._body[:count], spread), at])
-        return cells[cells.astype(bool)]
+        cells = _stripped(self._sheet.column(at)[np.append(self._body[:count], spread)])
+        return np.compress(cells.astype(bool), cells)
 
     def numbers_at(self, at: int) -> Array:
         """Each cell's value, or NaN where it is empty or no number."""
-        cells = self._sheet.cells[self._body, at]
-        return parse_numbers(cells, self._decimal or self._detect_decimal(cells, at))
+        blocks = self._sheet.joined(at)
+        numbers = parse_numbers(blocks, self._decimal or self._detect_decimal(at))
+        if (stored := self._sheet.stored_numbers) is not None:
+            numbers = np.where(stored[:, at], parse_numbers(blocks, "."), numbers)
+        return numbers[self._body]
 
     def where(self, wanted: Mapping[str, str | int]) -> "Table":
         """Only the rows that hold each wanted value in its column."""
@@ -117,19 +124,21 @@ class Table:
             table = replace(table, _body=table._body[keep], ragged=table.ragged[keep])
         return table
 
-    def _detect_decimal(self, cells: Cells, at: int) -> DecimalMark:
-        """The mark that the column proves, or else the rest of the table. Never a guess."""
-        text = "".join(cells.tolist())
-        if "," not in text and (self._sheet.separator == "," or "." not in text):
+    def _detect_decimal(self, at: int) -> DecimalMark:
+        """The mark that the column proves, or else the rows at the top. Never a guess."""
+        sheet = self._sheet
+        text = "".join(sheet.joined(at))
+        proven: set[DecimalMark] = {"."} if sheet.separator == "," and "." in text else set()
+        if "," not in text and (proven or "." not in text):
             return "."
-        proven = (
-            proven_marks(cells[:: 1 + len(cells) // PROBE_ROWS])
-            or proven_marks(cells)
-            or proven_marks(self._sheet.cells[self._body[:PROBE_ROWS]].flat)
-        )
-        if len(proven) == 1 and not (
-            proven == {","} and self._sheet.separator == "," and "." in text
-        ):
+        cells = sheet.column(at)[self._body]
+        if sheet.stored_numbers is not None:
+            cells[sheet.stored_numbers[self._body, at]] = ""
+        evidence = proven_marks(cells[:: 1 + len(cells) // PROBE_ROWS]) or proven_marks(cells)
+        if not evidence and sheet.separator:
+            first = int(self._body[0])
+            evidence = proven_marks(sheet.between(first, first + PROBE_ROWS).ravel())
+        if len(proven := proven | evidence) == 1:
             return proven.pop()
         for index, cell in enumerate(cells):
             if is_ambiguous(cell):
@@ -137,7 +146,7 @@ class Table:
                     f"{self.place(index)}: {self.headers[at]} is {quoted(cell)}, where the mark "
                     'may be a decimal or a thousands mark. Set decimal = "." or decimal = ",".'
                 )
-        return "," if text.count(",") > text.count(".") or proven == {","} else "."
+        return "," if text.count(",") > text.count(".") else "."
 
 
 def _stripped(cells: Cells) -> Cells:

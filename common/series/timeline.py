@@ -165,7 +165,7 @@ def _moments_s(wall_s: Array, offset_s: Array, clock: tzinfo, ending_s: int) -> 
     naive = np.isnan(offset_s)
 
     def read(before_s: int) -> Array:
-        moments_s = wall_s - offset_s
+        moments_s: Array = wall_s - offset_s
         moments_s[naive] = localise(wall_s[naive] - before_s, clock) + before_s
         return moments_s
 
@@ -182,7 +182,8 @@ def _with_stated_lengths(
     distinct_s = np.append(np.unique(moments_s), np.inf)
     room_s = distinct_s[np.searchsorted(distinct_s, moments_s, "right")] - moments_s
     meets_next = (wall_s + stated_s == np.append(wall_s[1:], np.nan)) & (stated_s > 0)
-    return np.select([meets_next, stated_s > 0], [room_s, np.minimum(stated_s, room_s)], lengths_s)
+    lengths_s = np.where(stated_s > 0, np.minimum(stated_s, room_s), lengths_s)
+    return np.where(meets_next, room_s, lengths_s)
 
 
 def _repeat(readings: Readings, settings: TimeSettings, clock: tzinfo) -> Repeat | None:

@@ -9,8 +9,10 @@ from pathlib import Path
 from xml.etree import ElementTree
 from zipfile import BadZipFile, ZipFile
 
+import numpy as np
 from python_calamine import CalamineError, CalamineWorkbook
 
+from common.arrays import Mask
 from common.errors import InputError
 from common.series.files import MAX_FILE_BYTES, check_cell_count
 
@@ -31,18 +33,12 @@ ERROR_CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"[^>]* t="e"[^>]*(?<!/)>.*?<v>([^<
 MIN_TABLE_ROWS = 3
 
 
-class StoredNumber(str):
-    """A number that a workbook holds as a number, so its mark is certainly a decimal point."""
-
-    __slots__ = ()
-
-
 def is_workbook(raw: bytes) -> bool:
     return raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
 
 
-def read_workbook(raw: bytes, path: Path, sheet: str | None) -> list[list[str]]:
-    """The rows of `sheet`, or of the only sheet that holds a table."""
+def read_workbook(raw: bytes, path: Path, sheet: str | None) -> tuple[list[list[str]], Mask]:
+    """The rows of `sheet`, or of the only sheet with a table, and which cells are true numbers."""
     try:
         archive = ZipFile(io.BytesIO(raw))
         if sum(part.file_size for part in archive.infolist()) > MAX_FILE_BYTES:
@@ -64,7 +60,9 @@ def read_workbook(raw: bytes, path: Path, sheet: str | None) -> list[list[str]]:
     if len(names) != 1:
         cause = f'has no sheet "{sheet}"' if sheet else "has several sheets"
         raise InputError(f"{path.name} {cause}. Set sheet to one of: {', '.join(parts)}.")
-    return sheets[names[0]]
+    rows = sheets[names[0]]
+    numeric = np.array([[type(value) in (int, float) for value in row] for row in rows], dtype=bool)
+    return [[_as_text(value) for value in row] for row in rows], numeric
 
 
 def _sheet_parts(archive: ZipFile) -> dict[str, str]:
@@ -84,14 +82,14 @@ def _sheet_parts(archive: ZipFile) -> dict[str, str]:
     }
 
 
-def _rows(book: CalamineWorkbook, name: str, xml: bytes, path: Path) -> list[list[str]]:
+def _rows(book: CalamineWorkbook, name: str, xml: bytes, path: Path) -> list[list[object]]:
     """Calamine allocates up to the farthest cell, and reads #REF! as empty. The XML shows both."""
     places = FILLED_CELL.findall(xml)
     height = max((int(row) for _, row in places), default=0)
     width = max(map(_column_number, {letters for letters, _ in places}), default=0)
     check_cell_count(path, height, width)
     values = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-    rows = [[_as_text(value) for value in row] for row in values]
+    rows: list[list[object]] = [list(row) for row in values]
     for letters, row, error in ERROR_CELL.findall(xml):
         rows[int(row) - 1][_column_number(letters) - 1] = html.unescape(error.decode())
     return rows
@@ -106,14 +104,14 @@ def _as_text(value: object) -> str:
         case bool():
             return str(value).upper()
         case int() | float():
-            return StoredNumber(repr(value).removesuffix(".0"))
+            return repr(value).removesuffix(".0")
         case datetime():
-            return f"{value + timedelta(seconds=0.5):%Y-%m-%d %H:%M:%S}"
+            return value.isoformat(" ")
         case timedelta():
             minutes, seconds = divmod(round(value.total_seconds()), 60)
             return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
-    return str(value)
+    return str(value).replace("\0", " ")
 
 
-def _holds_table(rows: list[list[str]]) -> bool:
-    return sum(sum(map(bool, row)) > 1 for row in rows) >= MIN_TABLE_ROWS
+def _holds_table(rows: list[list[object]]) -> bool:
+    return sum(sum(value != "" for value in row) > 1 for row in rows) >= MIN_TABLE_ROWS

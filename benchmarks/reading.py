@@ -1,0 +1,91 @@
+"""How long users' files take to read, and how that grows with their size."""
+
+import tempfile
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import date
+from functools import partial
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+
+from common.errors import InputError
+from common.series import Quantity, Source, TableSource, read_series, read_table
+from common.series.files import MAX_FILE_BYTES
+from common.timegrid import TimeGrid
+
+ZONE = ZoneInfo("Europe/Berlin")
+NUMERIC_COLUMNS = [f"value_{number}" for number in range(12)]
+
+
+def measure() -> list[tuple[str, float, str, float | None]]:
+    """Each figure's label, value, unit and upper target."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        year_s = _seconds(partial(_read_load, _write_year(folder / "year.csv")))
+        tenth_s, million_s = (
+            _seconds(partial(_read_homes, _write_homes(folder / "homes.csv", count)))
+            for count in (100_000, 1_000_000)
+        )
+        refusal_s = _seconds(partial(_refuse, _write_oversized(folder / "huge.csv")))
+    return [
+        ("Read a year of 5-minute data", year_s, "s", 2),
+        ("Read a million homes, with 12 numbers and an id each", million_s, "s", 10),
+        ("Time for ten times the homes", million_s / tenth_s, "times", 15),
+        ("Refuse an oversized file", refusal_s, "s", 0.1),
+    ]
+
+
+def _seconds(work: Callable[[], None]) -> float:
+    start_s = time.perf_counter()
+    work()
+    return time.perf_counter() - start_s
+
+
+def _write_year(path: Path) -> Path:
+    """Local times with no offset, so both clock changes must be worked out."""
+    times = pd.date_range("2025-01-01", "2026-01-01", freq="5min", tz=ZONE, inclusive="left")
+    load_kw = np.random.default_rng(0).uniform(100, 900, len(times)).round(2)
+    pd.DataFrame({"time": times.tz_localize(None), "load_kw": load_kw}).to_csv(path, index=False)
+    return path
+
+
+def _write_homes(path: Path, count: int) -> Path:
+    values = np.random.default_rng(0).uniform(0, 30, (1000, len(NUMERIC_COLUMNS))).round(4)
+    tails = [",".join(map(str, row)) for row in values.tolist()]
+    with path.open("w") as file:
+        print("id", *NUMERIC_COLUMNS, sep=",", file=file)
+        file.writelines(f"home-{home},{tails[home % len(tails)]}\n" for home in range(count))
+    return path
+
+
+def _write_oversized(path: Path) -> Path:
+    with path.open("wb") as file:
+        file.truncate(MAX_FILE_BYTES + 1)
+    return path
+
+
+def _read_load(path: Path) -> None:
+    series = read_series(Source(file=path), Quantity.LOAD, ZONE, name="load")
+    series.on(TimeGrid.for_day(date(2025, 10, 26), ZONE, 15))
+
+
+def _read_homes(path: Path) -> None:
+    table = read_table(TableSource(file=path))
+    table.text("id")
+    for column in NUMERIC_COLUMNS:
+        table.numbers(column)
+
+
+def _refuse(path: Path) -> None:
+    with suppress(InputError):
+        _read_load(path)
+        raise AssertionError("an oversized file was read")
+
+
+if __name__ == "__main__":
+    for label, value, unit, target in measure():
+        print(f"{label}: {value:.3g} {unit} (at most {target})")
