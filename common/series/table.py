@@ -135,9 +135,11 @@ class Table:
         if sheet.stored_numbers is not None:
             cells[sheet.stored_numbers[self._body, at]] = ""
         evidence = proven_marks(cells[:: 1 + len(cells) // PROBE_ROWS]) or proven_marks(cells)
-        if not evidence and sheet.separator:
-            first = int(self._body[0])
-            evidence = proven_marks(sheet.between(first, first + PROBE_ROWS).ravel())
+        if not evidence:
+            top = slice(self._body[0], self._body[0] + PROBE_ROWS)
+            probe = sheet.between(top.start, top.stop)
+            typed = probe if sheet.stored_numbers is None else probe[~sheet.stored_numbers[top]]
+            evidence = proven_marks(typed.ravel())
         if len(proven := proven | evidence) == 1:
             return proven.pop()
         for index, cell in enumerate(cells):
