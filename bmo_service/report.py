@@ -1,9 +1,13 @@
 """The BMO's page for one day."""
 
+from zoneinfo import ZoneInfo
+
 import numpy as np
 
 from bmo_service.negotiation import Outcome
 from bmo_service.results import DayResult
+from bmo_service.schedule import Plan
+from bmo_service.site import SiteDay
 from common.pages import Link, Page, Section, Tile
 from common.pages.charts import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, SKY, Chart, DayChart
 
@@ -49,9 +53,8 @@ def _chart(result: DayResult, y_label: str, height_in: float) -> DayChart:
     return DayChart(result.site_day.grid, result.config.timezone, y_label, height_in)
 
 
-def _dispatch(result: DayResult) -> Section:
-    plan = result.plan
-    supply = _chart(result, "kW", 3.4).stack(
+def supply_chart(plan: Plan, day: SiteDay, zone: ZoneInfo, y_label: str = "kW") -> DayChart:
+    chart = DayChart(day.grid, zone, y_label, 3.2).stack(
         [
             ("Grid", plan.grid_kw, SKY),
             ("PV", plan.pv_kw, ORANGE),
@@ -60,9 +63,15 @@ def _dispatch(result: DayResult) -> Section:
             ("Load shed", plan.shed_kw, RED),
         ]
     )
-    supply.steps("Load", plan.load_kw, INK)
-    if (limit_kw := result.site_day.connection.max_import_kw) < 2 * plan.load_kw.max():
-        supply.level("Import limit", limit_kw, BLUE)
+    chart.steps("Load", plan.load_kw, INK)
+    if (limit_kw := day.connection.max_import_kw) < 2 * plan.load_kw.max():
+        chart.level("Import limit", limit_kw, BLUE)
+    return chart
+
+
+def _dispatch(result: DayResult) -> Section:
+    plan = result.plan
+    supply = supply_chart(plan, result.site_day, result.config.timezone)
     relief = _chart(result, "kW", 2.2).stack(
         [("Reduction", plan.reduction_kw, GREEN), ("Load shed", plan.shed_kw, RED)]
     )

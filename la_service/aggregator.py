@@ -5,16 +5,19 @@ from pathlib import Path
 
 import numpy as np
 
+from common.arrays import Array
 from common.series import Quantity, Series, WeatherFile, read_series, read_weather
 from common.settings import load_settings
 from common.timegrid import TimeGrid, clock
 from la_service.config import AggregatorConfig
 from la_service.homes.conditions import Conditions, read_conditions
 from la_service.homes.fleet import Homes
-from la_service.homes.forecast import Outlook, forecast, outlook
+from la_service.homes.forecast import Outlook, outlook
 from la_service.homes.roster import draw_homes, read_homes
+from la_service.offer.carry import Carried, start_of
 from la_service.offer.document import Offer
-from la_service.offer.steady import steady_reduction_kw
+from la_service.offer.shares import steady_shares, thermal_shares
+from la_service.offer.sums import groups_of, sum_shares
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,26 +64,36 @@ class Aggregator:
     def outlook(self, grid: TimeGrid) -> Outlook:
         return outlook(self.homes, self.conditions(grid))
 
-    def offer(self, grid: TimeGrid) -> tuple[Offer, list[str]]:
+    def offer(self, grid: TimeGrid, carried: Carried | None = None) -> tuple[Offer, list[str]]:
         """The offer for these hours, and what the LA's own report should say about it."""
-        conditions = self.conditions(grid)
+        conditions, model = self.conditions(grid), self.config.offer.model
         notes = self.fleet_notes + [n for each in self.series.values() for n in each.notes(grid)]
-        steady_kw = np.zeros(grid.count)
-        for _, block in self.homes.blocks():
-            steady_kw += steady_reduction_kw(forecast(block, conditions), conditions).sum(axis=1)
-        max_kw = self.table.on(grid) if self.table else steady_kw
-        if (over_kw := max_kw - steady_kw).max() > 0:
-            worst = int(over_kw.argmax())
-            notes.append(
-                f"The offer table asks for {max_kw[worst]:,.0f} kW at "
-                f"{clock(grid.edges_s[worst], self.config.timezone)}, where the fleet can keep up "
-                f"{steady_kw[worst]:,.0f} kW. It is used as written, and delivery may fall short."
-            )
+        shares = thermal_shares if model == "thermal" else steady_shares
+        groups = groups_of(sum_shares(self.homes, conditions, shares))
+        max_kw = sum((group.sums["max_reduction_kw"] for group in groups), np.zeros(grid.count))
+        if self.table:
+            notes += self._overreach(grid, self.table.on(grid), max_kw)
+            max_kw = self.table.on(grid)
+        stored = []
+        if model == "thermal":
+            stored = [group for group in groups if group.can_store]
+            max_kw = sum((group.sums["max_reduction_kw"] for group in stored), 0 * max_kw)
         offer = Offer(
-            model=self.config.offer.model,
+            model=model,
             grid=grid,
             currency=self.config.currency,
             compensation_per_kwh=self.config.compensation_per_kwh,
             max_reduction_kw=tuple(max_kw.tolist()),
+            stores=tuple(group.store(start_of(group.kinds, carried or {})) for group in stored),
         )
         return offer, notes
+
+    def _overreach(self, grid: TimeGrid, table_kw: Array, steady_kw: Array) -> list[str]:
+        worst = int((table_kw - steady_kw).argmax())
+        if table_kw[worst] <= steady_kw[worst]:
+            return []
+        return [
+            f"The offer table asks for {table_kw[worst]:,.0f} kW at "
+            f"{clock(grid.edges_s[worst], self.config.timezone)}, where the fleet can keep up "
+            f"{steady_kw[worst]:,.0f} kW. It is used as written, and delivery may fall short."
+        ]

@@ -7,12 +7,13 @@ from pydantic import Field, model_validator
 from common.series import Source, WeatherSource
 from common.settings import Currency, Settings, Zone
 from la_service.control.settings import ControlSettings
+from la_service.devices.imperfections import SimulatorSettings
 from la_service.homes.settings import ComfortSettings, FleetSettings
 from la_service.offer.document import Model
 
 
 class OfferSettings(Settings):
-    model: Model = "steady"
+    model: Model = "thermal"
     table: Source | None = None
 
     @model_validator(mode="after")
@@ -32,6 +33,7 @@ class AggregatorConfig(Settings):
     comfort: ComfortSettings
     offer: OfferSettings = OfferSettings()
     control: ControlSettings = ControlSettings()
+    simulator: SimulatorSettings = SimulatorSettings()
 
     @model_validator(mode="after")
     def _has_base_price(self) -> Self:

@@ -15,7 +15,6 @@ from common.pages.charts import (
     ORANGE,
     PALE_BLUE,
     PALE_GREEN,
-    PALE_GREY,
     RED,
     DayChart,
 )
@@ -23,6 +22,7 @@ from la_service.delivery.record import Record
 from la_service.homes.comfort import band_c
 from la_service.homes.forecast import Outlook
 from la_service.offer.document import Offer
+from la_service.offer.storage import Storage
 
 CHART_STEP_S = 60
 
@@ -64,13 +64,13 @@ def _tiles(summary: dict[str, Any]) -> list[Tile]:
         Tile(
             "Delivered",
             f"{summary['delivered_kwh']:,.0f} kWh",
-            f"{summary['switch_ratio']:.2f} times the usual switching",
+            f"{summary['switch_ratio']:.2f} times the switches",
         ),
         Tile(
             "Tracking error, RMS", f"{summary['rms_error_kw']:,.2f} kW", f"{share:.3%} of baseline"
         ),
         Tile(
-            "Furthest past a comfort limit",
+            "Past a comfort limit",
             f"{summary['worst_comfort_excess_c']:.2f} °C",
             f"{summary['broken_lockouts']} lockouts broken",
         ),
@@ -79,14 +79,31 @@ def _tiles(summary: dict[str, Any]) -> list[Tile]:
 
 def _offer(offer: Offer, reduction_kw: Array, zone: ZoneInfo) -> Section:
     chart = DayChart(offer.grid, zone, "kW")
-    chart.band("Offered", 0 * reduction_kw, np.array(offer.max_reduction_kw), PALE_GREEN)
+    extra_kw = sum((np.array(store.max_extra_kw) for store in offer.stores), 0 * reduction_kw)
+    chart.band("Offered", -extra_kw, np.array(offer.max_reduction_kw), PALE_GREEN)
     chart.steps("Agreed reduction", reduction_kw, GREEN)
-    return Section(
-        "Offer and plan",
+    text = (
         "The offer is how far the fleet can stay under its usual power without leaving any "
-        "household's comfort band. The site chose the line within it.",
-        [chart],
+        "household's comfort band. The site chose the line within it."
     )
+    if not offer.stores:
+        return Section("Offer and plan", text, [chart])
+    text += (
+        " Below zero is extra cooling, ahead of time or afterwards. A deep cut can only be short, "
+        "since the rooms take up the heat: the second chart shows how much they may hold."
+    )
+    return Section("Offer and plan", text, [chart, _stored_heat(offer, reduction_kw, zone)])
+
+
+def _stored_heat(offer: Offer, reduction_kw: Array, zone: ZoneInfo) -> DayChart:
+    air_c, _ = Storage(offer).split(reduction_kw)
+    planned_kwh = np.array([store.air_kwh_per_c for store in offer.stores]) @ air_c
+    most_kwh = np.sum([store.max_eased_kwh for store in offer.stores], axis=0)
+    least_kwh = -np.sum([store.max_boosted_kwh for store in offer.stores], axis=0)
+    chart = DayChart(offer.grid, zone, "kWh of electricity", 2.2)
+    hours = chart.edges_h(offer.grid.count)
+    chart.area("Offered", hours[1:], least_kwh, most_kwh, PALE_GREEN)
+    return chart.line("Work put off, as planned", hours, planned_kwh, GREEN)
 
 
 def _tracking(record: Record, zone: ZoneInfo) -> Section:
@@ -96,8 +113,8 @@ def _tracking(record: Record, zone: ZoneInfo) -> Section:
     power = DayChart(record.steps, zone, "kW", 3.2)
     power.steps("Left alone", by_minute(record.uncontrolled_kw).mean(axis=1), GREY)
     power.steps("Baseline", by_minute(record.baseline_kw).mean(axis=1), INK, "dashed")
+    power.steps("Target", by_minute(record.target_kw).mean(axis=1), ORANGE, "broad")
     power.steps("Power", by_minute(record.power_kw).mean(axis=1), BLUE)
-    power.steps("Target", by_minute(record.target_kw).mean(axis=1), ORANGE, "dashed")
     errors_kw = by_minute(record.error_kw)
     error = DayChart(record.steps, zone, "kW", 1.8)
     error.band("Power minus target", errors_kw.min(axis=1), errors_kw.max(axis=1), RED)
@@ -115,7 +132,8 @@ def _comfort(outlook: Outlook, record: Record | None, zone: ZoneInfo) -> Section
     pulls, slot = np.unique(conditions.slot_pull[:-1], return_inverse=True)
     bands_c = np.array([np.mean(band_c(outlook.homes, pull), axis=1) for pull in pulls])[slot]
     chart = DayChart(conditions.grid, zone, "°C")
-    chart.band("Comfort band, mean", bands_c[:, 0], bands_c[:, 1], PALE_GREY)
+    chart.steps("Comfort band, mean", bands_c[:, 0], INK, "dashed")
+    chart.steps("", bands_c[:, 1], INK, "dashed")
     text = (
         "The band is where households let their setpoints go. It widens when their tariff is "
         "high. A room may swing half its thermostat's deadband beyond it."
@@ -123,7 +141,7 @@ def _comfort(outlook: Outlook, record: Record | None, zone: ZoneInfo) -> Section
     if record:
         hours = chart.edges_h(len(record.room_c))[:-1]
         low_c, median_c, high_c = record.room_c.T
-        chart.area("Nine rooms in ten", hours, low_c, high_c, f"{PALE_BLUE}b0")
+        chart.area("Nine rooms in ten", hours, low_c, high_c, PALE_BLUE)
         chart.line("Median room", hours, median_c, BLUE)
     outdoors = DayChart(conditions.grid, zone, "°C", 1.8)
     outdoors.steps("Outdoors, forecast", conditions.weather[:, 0], ORANGE)

@@ -7,12 +7,15 @@ import numpy as np
 
 from common.files import csv_bytes, json_bytes
 from common.planbook import SUMMARY, Entry
+from common.timegrid import clock
 from la_service.delivery.record import SCORES, Record
 from la_service.homes.forecast import Outlook
 from la_service.offer.document import Offer
 from la_service.report import report
 
 DELIVERY_FILE = "delivery.csv"
+NOTABLE_MISS, NOTABLE_MISS_KW = 0.02, 2.0
+"""An interval that misses by this share of the largest reduction, and this much, gets a note."""
 
 
 def results(
@@ -29,7 +32,7 @@ def results(
         "compensation": planned_kwh * offer.compensation_per_kwh,
         "planned_kwh": planned_kwh,
         **(record.summary() if record else dict.fromkeys(SCORES)),
-        "notes": list(entry.notes),
+        "notes": [*entry.notes, *(_shortfall(record, zone) if record else [])],
     }
     files = {"report.html": report(summary, offer, reduction_kw, outlook, record, zone).to_bytes()}
     if record:
@@ -38,3 +41,16 @@ def results(
             {"time": record.steps.stamps(zone), **{n: getattr(record, n).round(4) for n in columns}}
         )
     return summary, {**files, SUMMARY: json_bytes(summary)}
+
+
+def _shortfall(record: Record, zone: ZoneInfo) -> list[str]:
+    error_kw, grid = record.interval_error_kw, record.grid
+    largest_kw = float((record.baseline_kw - record.target_kw).max())
+    if error_kw.max() <= max(NOTABLE_MISS * largest_kw, NOTABLE_MISS_KW):
+        return []
+    worst = int(error_kw.argmax())
+    return [
+        f"The fleet fell short. It used {record.summary()['shortfall_kwh']:,.0f} kWh more than "
+        f"its target, and at worst {error_kw[worst]:,.0f} kW more, at "
+        f"{clock(grid.edges_s[worst], zone)}. Comfort, lockouts and opt-outs come before the plan."
+    ]

@@ -12,7 +12,7 @@ from common.identity import Credentials
 from common.planbook import SUMMARY, Card, PlanBook
 from common.wire.server import serving
 from la_service.aggregator import Aggregator
-from la_service.control.controller import Task
+from la_service.control.task import Task
 from la_service.delivery.day import Delivery
 from la_service.desk import Desk
 from la_service.offer.document import OFFER_FILE, Offer
@@ -36,7 +36,9 @@ def serve(
         outlook, record = aggregator.outlook(offer.grid), None
         if not plan_only:
             delivery = Delivery(
-                outlook, Task(offer.grid, np.array(entry.reduction_kw)), aggregator.config
+                outlook,
+                Task.agreed(offer, np.array(entry.reduction_kw), outlook.homes),
+                aggregator.config,
             )
             while not delivery.finished:
                 if stop.is_set():

@@ -76,6 +76,9 @@ def _load(program: LinearProgram) -> highspy.Highs:
 
 def _run(highs: highspy.Highs, *accepted: Status) -> Array:
     highs.run()
+    if highs.getModelStatus() == Status.kUnknown:  # a warm start can stall just short of TOLERANCE
+        highs.clearSolver()
+        highs.run()
     status, solution = highs.getModelStatus(), highs.getSolution()
     if status not in accepted or not solution.value_valid:
         kind = InfeasibleError if status == Status.kInfeasible else SolverError

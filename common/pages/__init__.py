@@ -18,7 +18,7 @@ _TEMPLATES = Environment(
 class Drawing(Protocol):
     @property
     def legend(self) -> Sequence[tuple[str, str, str]]:
-        """Each entry's label, colour and style: `area`, `line` or `dashed`."""
+        """Each entry's label, colour and style: `area`, `line`, `broad` or `dashed`."""
 
     def svg(self) -> str: ...
 

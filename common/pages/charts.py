@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Sequence
-from typing import Self
+from typing import Any, Self
 from zoneinfo import ZoneInfo
 
 import matplotlib as mpl
@@ -25,6 +25,11 @@ BLUE, SKY, GREEN, ORANGE, RED, PURPLE = (
 )
 INK, GREY = "#1c2530", "#9aa5b1"
 PALE_BLUE, PALE_GREY, PALE_GREEN = "#cfe6f5", "#e3e7ec", "#cdebdf"
+_STYLES: dict[str, dict[str, Any]] = {
+    "line": {},
+    "dashed": {"linestyle": "--", "linewidth": 1.1},
+    "broad": {"linewidth": 4},
+}
 
 mpl.rcParams.update(
     {
@@ -57,8 +62,8 @@ class Chart:
     def line(
         self, label: str, x: ArrayLike, y: ArrayLike, colour: str, style: str = "line", **more: str
     ) -> Self:
-        dashes = "--" if style == "dashed" else "-"
-        self.axes.plot(x, y, dashes, color=colour, linewidth=1.4, markersize=3, **more)  # type: ignore[arg-type]
+        look: dict[str, Any] = {"linewidth": 1.4, "markersize": 3, **_STYLES[style], **more}
+        self.axes.plot(x, y, color=colour, **look)
         return self._named(label, colour, style)
 
     def area(self, label: str, x: ArrayLike, low: ArrayLike, high: ArrayLike, colour: str) -> Self:

@@ -17,7 +17,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for command in (local.demo, local.init, local.run, parties.identity, review.audit):
+for command in (local.demo, local.init, local.run, parties.identity, review.audit, review.study):
     app.command()(command)
 app.add_typer(parties.la, name="la")
 app.add_typer(parties.bmo, name="bmo")

@@ -72,7 +72,7 @@ def _delivery(fleets: Sequence[Summary]) -> list[Row]:
     baseline_kw = total(fleets, "mean_baseline_kw") / len(fleets)
     share = f" ({rms_kw / baseline_kw:.3%} of baseline)" if baseline_kw else ""
     return [
-        ("Delivered, kWh", f"{total(fleets, 'delivered_kwh'):,.1f} of {planned}", ""),
+        ("Delivered, kWh", f"{total(fleets, 'delivered_kwh'):,.1f} (of {planned} planned)", ""),
         ("Tracking error, kW RMS", f"{rms_kw:,.2f}{share}", ""),
         ("Past comfort, °C", f"{max(fleet['worst_comfort_excess_c'] for fleet in fleets):.2f}", ""),
         ("Switches, relative", f"{total(fleets, 'switch_ratio') / len(fleets):.2f}", "1.00"),

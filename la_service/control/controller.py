@@ -1,11 +1,9 @@
 """Turn telemetry into commands, so that the fleet's power follows baseline minus reduction."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from common.arrays import Array, Index, Mask
-from common.timegrid import HOUR_S, TimeGrid
+from common.timegrid import HOUR_S
 from la_service.control.deadbands import Deadbands
 from la_service.control.feedback import Feedback
 from la_service.control.groups import Groups, cluster, cycle_features, whole_loads
@@ -13,7 +11,8 @@ from la_service.control.guard import Guard
 from la_service.control.pretransfer import Freedom, Moves, Prospects, plan_moves
 from la_service.control.queue import StateQueues, quotas
 from la_service.control.settings import ControlSettings
-from la_service.devices.interface import Commands, Telemetry
+from la_service.control.task import Task
+from la_service.devices.interface import Commands, Telemetry, Traits
 from la_service.homes.forecast import Outlook
 from la_service.homes.settings import Lockouts
 from la_service.homes.thermal import Cycle, demand_kw
@@ -22,22 +21,16 @@ REFRESH_S = 60
 """How often the deadbands and limits are moved."""
 
 
-@dataclass(frozen=True, eq=False)
-class Task:
-    """The reduction to deliver in each interval. Each change in it is an *event*."""
-
-    grid: TimeGrid
-    reduction_kw: Array
-
-    def interval(self, now_s: float) -> int:
-        return int(now_s - self.grid.start_s) // self.grid.step_s
-
-
 class Controller:
     """Steers one fleet through one day, from the homes' models and their telemetry."""
 
     def __init__(
-        self, outlook: Outlook, task: Task, settings: ControlSettings, lockouts: Lockouts
+        self,
+        outlook: Outlook,
+        task: Task,
+        settings: ControlSettings,
+        lockouts: Lockouts,
+        traits: Traits,
     ) -> None:
         self.task = task
         self._outlook, self._settings, self._lockouts = outlook, settings, lockouts
@@ -48,7 +41,7 @@ class Controller:
         self.groups = Groups.of(homes, cluster(features, settings.clusters))
         self.queues = StateQueues(self.groups, settings.queue_intervals)
         self.moves: Moves | None = None
-        self._guard = Guard(lockouts, homes.deadband_c, settings.step_seconds)
+        self._guard = Guard(lockouts, homes.deadband_c, settings.step_seconds, traits)
         self._deadbands = Deadbands(outlook, REFRESH_S + max(lockouts.on_s, lockouts.off_s))
         self._feedback = Feedback(homes.rated_kw)
         self._steered = outlook.steerable.copy()
@@ -80,7 +73,7 @@ class Controller:
             if event_kw:
                 self._begin_event(now_s, event_kw, seen, above_c, switch, free)
             self._feedback.trim(switch, free, seen.running, urge_c, seen.power_kw - target_kw)
-        elif reduction_kw:
+        elif reduction_kw or regulation_kw:
             self._begin_event(now_s, event_kw, seen, above_c, switch, free)
             self._hold_counts(reduction_kw + regulation_kw, seen, above_c, switch, free)
         return self._commands(leeway.allowed(switch), seen)
@@ -98,7 +91,7 @@ class Controller:
             cycling = self._steered & (self._cycle.duty > 0)
             drift_c = (departure_c - self._deadbands.centre_c)[cycling]
             shift_c = float(drift_c.mean()) if cycling.any() else 0.0
-        self._deadbands.move(now_s, shift_c)
+        self._deadbands.move(now_s, shift_c, self.task)
         self._guard.set_headroom(self._deadbands.ease_c, self._deadbands.boost_c)
         self._top_c = self._deadbands.centre_c + self._homes.deadband_c / 2
 
@@ -129,14 +122,11 @@ class Controller:
         self, now_s: float, seen: Telemetry, above_c: Array, switch: Mask, free: Mask
     ) -> None:
         """Plan the moves for the next event once it is near, and carry them out."""
-        following = self.task.interval(now_s) + 1
-        event_s = self.task.grid.start_s + following * self.task.grid.step_s
-        near = event_s - now_s <= self._settings.pre_transfer_minutes * 60
         if self.moves and now_s >= self.moves.event_s:
             self.moves = None
-        if near and event_s > self._prepared_s and following < self.task.grid.count:
+        event_s, cut_kw = self.task.next_event(now_s)
+        if self._prepared_s < event_s <= now_s + self._settings.pre_transfer_minutes * 60:
             self._prepared_s = event_s
-            cut_kw = float(self.task.reduction_kw[following]) - self._reduction_kw
             # A cut of over half the running loads drains every interval, however they are spread.
             if 0 < cut_kw <= (self._outlook.baseline_kw[self._slot] - self._reduction_kw) / 2:
                 self.moves = self._plan_moves(now_s, event_s, cut_kw, seen, above_c)

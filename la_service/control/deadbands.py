@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from common.arrays import Array
+from common.arrays import Array, Index
+from la_service.control.task import Task
 from la_service.homes.forecast import Outlook
 
 LEAST_SPAN_C = 0.1
@@ -18,10 +19,11 @@ class Deadbands:
     def __init__(self, outlook: Outlook, notice_s: float) -> None:
         self._outlook, self._slots = outlook, outlook.conditions.slots
         self._notice_slots = notice_s / self._slots.step_s
+        self._size = outlook.steerable * outlook.homes.air_kwh_per_c / outlook.homes.cop
         self._slot = -1
         self.share = 0.0
 
-    def move(self, now_s: float, shift_c: float) -> None:
+    def move(self, now_s: float, shift_c: float, task: Task) -> None:
         """Bring the headroom up to date, and move the deadbands by about `shift_c`."""
         slot, into_s = divmod(int(now_s) - self._slots.start_s, self._slots.step_s)
         if slot != self._slot:
@@ -32,6 +34,20 @@ class Deadbands:
         self.ease_c, self.boost_c = self._start_c + self._slope_c * into_s
         self.share = min(max(self.share + shift_c / self._span_c, -1), 1)
         self.centre_c: Array = self.share * (self.ease_c if self.share > 0 else self.boost_c)
+        if task.store_of_home is not None and task.departure_c is not None:
+            share = self._planned_shares(now_s, task, task.store_of_home, task.departure_c)
+            share = (share + self.share).clip(-1, 1)[task.store_of_home]
+            self.centre_c = share * np.where(share > 0, self.ease_c, self.boost_c)
+
+    def _planned_shares(self, now_s: float, task: Task, store: Index, departure_c: Array) -> Array:
+        """The share of its headroom that the plan has each store use now."""
+        planned_c = np.array([np.interp(now_s, task.grid.edges_s, each) for each in departure_c])
+        size, ease, boost = (
+            np.bincount(store, self._size * each, len(planned_c))
+            for each in (1, self.ease_c, self.boost_c)
+        )
+        share: Array = planned_c * size / np.where(planned_c > 0, ease, boost).clip(1e-9)
+        return share.clip(-1, 1)
 
     def _headroom_at(self, edge: int) -> Array:
         ahead, part = divmod(min(edge + self._notice_slots, self._slots.count), 1)

@@ -2,11 +2,9 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from common.arrays import Array, Mask
 from common.timegrid import HOUR_S
-from la_service.devices.interface import Telemetry
+from la_service.devices.interface import Telemetry, Traits
 from la_service.homes.settings import Lockouts
 from la_service.homes.thermal import Cycle
 
@@ -28,19 +26,20 @@ class Leeway:
 class Guard:
     """Works on each room's *departure*: how much warmer than its setpoint it is."""
 
-    def __init__(self, lockouts: Lockouts, deadband_c: Array, step_s: float) -> None:
-        self._lockouts, self._step_s = lockouts, step_s
-        self._half_c = deadband_c / 2
+    def __init__(
+        self, lockouts: Lockouts, deadband_c: Array, step_s: float, traits: Traits
+    ) -> None:
+        self._lockouts, self._delay_s = lockouts, step_s + traits.staleness_s
+        self._half_c = (deadband_c - traits.resolution_c) / 2
 
     def set_rates(self, cycle: Cycle) -> None:
-        """Note how far each room drifts in a step, and in a lockout and a step."""
+        """Note how far each room drifts before we can act, and then in a lockout."""
         rise_c_per_s = cycle.warming_c_per_h * (RATE_MARGIN / HOUR_S)
         fall_c_per_s = cycle.cooling_c_per_h * (RATE_MARGIN / HOUR_S)
-        self._top_c = self._half_c - rise_c_per_s * self._step_s
-        self._bottom_c = fall_c_per_s * self._step_s - self._half_c
-        # A thermostat may always switch in its own half of the deadband, and so may we.
-        self._stop_top_c = np.maximum(self._top_c - rise_c_per_s * self._lockouts.off_s, 0)
-        self._start_bottom_c = np.minimum(self._bottom_c + fall_c_per_s * self._lockouts.on_s, 0)
+        self._top_c = self._half_c - rise_c_per_s * self._delay_s
+        self._bottom_c = fall_c_per_s * self._delay_s - self._half_c
+        self._stop_top_c = self._top_c - rise_c_per_s * self._lockouts.off_s
+        self._start_bottom_c = self._bottom_c + fall_c_per_s * self._lockouts.on_s
 
     def set_headroom(self, ease_c: Array, boost_c: Array) -> None:
         self.ceiling_c = ease_c + self._top_c

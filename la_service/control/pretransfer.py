@@ -25,18 +25,29 @@ class Prospects:
     def __init__(
         self, homes: Homes, cycle: Cycle, position: Array, running: Mask, lead_s: float
     ) -> None:
-        per_c_h = 1 / (homes.deadband_c * HOUR_S)
-        self.rise_per_s = rise = np.maximum(cycle.warming_c_per_h * per_c_h, SLOWEST_PER_S)
-        self.fall_per_s = fall = np.maximum(cycle.cooling_c_per_h * per_c_h, SLOWEST_PER_S)
+        per_c_s = 1 / (homes.deadband_c * HOUR_S)
+        leak_per_s = homes.leak_kw_per_c / (homes.air_kwh_per_c * HOUR_S)
+
+        def rate(c_per_h: Array, hindered: Array) -> Array:
+            """A room warms more slowly, and cools faster, the higher in its deadband it is."""
+            return np.maximum(c_per_h * per_c_s - leak_per_s * hindered, SLOWEST_PER_S)
+
         self.lead_s = lead_s
+        self.rise_per_s = rise = rate(cycle.warming_c_per_h, np.where(running, 0, position / 2))
+        self.fall_per_s = rate(cycle.cooling_c_per_h, 0 * position)
+        fall = rate(cycle.cooling_c_per_h, (1 - position) / 2)
         self.stop_s = np.where(running, position.clip(0) / fall, 0)
         self._rising_from = np.where(running, -rise * self.stop_s, position)
         """Where the next warming leg would be now, if it were under way."""
-        start_s = ((1 - self._rising_from) / rise).clip(0)
-        self.run_s = np.where(self.stop_s > lead_s, np.inf, lead_s - start_s)
+        run_s = lead_s - ((1 - self._rising_from) / rise).clip(0)
+        halfway = (1 - self.fall_per_s * run_s / 2).clip(0.5, 1)
+        lasting = self.stop_s > lead_s
+        self.run_s = np.where(lasting, np.inf, run_s)
         """How long before the event the next run starts. Infinite if this one lasts."""
         self.arrival = np.where(
-            self.stop_s > lead_s, position - fall * lead_s, 1 - fall * (lead_s - start_s)
+            lasting,
+            position - fall * lead_s,
+            1 - rate(cycle.cooling_c_per_h, 0.5 - halfway) * run_s,
         )
         """Its position then. Above 1 it has yet to start, and below 0 it has finished."""
 

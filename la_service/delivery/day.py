@@ -3,20 +3,20 @@
 import numpy as np
 
 from la_service.config import AggregatorConfig
-from la_service.control.controller import Controller, Task
+from la_service.control.controller import Controller
+from la_service.control.task import Task
 from la_service.delivery.record import ROOM_PERCENTILES, Record
 from la_service.delivery.trial import Trial
-from la_service.devices.simulator import FleetState
 from la_service.homes.forecast import Outlook
 
 
 class Delivery:
     def __init__(self, outlook: Outlook, task: Task, config: AggregatorConfig) -> None:
         step_s, lockouts = config.control.step_seconds, config.fleet.lockouts
-        state = FleetState.mid_cycle(outlook, np.random.default_rng(config.fleet.seed))
-        self.trial = Trial(outlook, state, step_s, lockouts)
-        self.controller = Controller(outlook, task, config.control, lockouts)
-        self.record = Record.blank(task.grid.with_step(step_s), outlook.baseline_kw)
+        self.trial = Trial(outlook, config)
+        traits = self.trial.devices.traits
+        self.controller = Controller(outlook, task, config.control, lockouts, traits)
+        self.record = Record.blank(task.grid, step_s, outlook.baseline_kw)
         self.steps_done = 0
         self._steps_per_slot = outlook.conditions.slots.step_s // step_s
 

@@ -36,7 +36,17 @@ class Commands:
     """These go back to their own thermostats."""
 
 
+@dataclass(frozen=True)
+class Traits:
+    """How far a home's reported temperature may be from the truth."""
+
+    staleness_s: float = 0
+    resolution_c: float = 0
+
+
 class Devices(Protocol):
+    traits: Traits
+
     def read(self) -> Telemetry: ...
 
     def send(self, commands: Commands) -> None: ...

@@ -6,7 +6,7 @@ import numpy as np
 
 from common.arrays import Array, Index, Mask
 from common.timegrid import HOUR_S
-from la_service.devices.interface import Commands, Telemetry
+from la_service.devices.interface import Commands, Telemetry, Traits
 from la_service.homes.fleet import COOLING, Homes
 from la_service.homes.forecast import Outlook
 from la_service.homes.settings import Lockouts
@@ -26,12 +26,17 @@ class FleetState:
     def mid_cycle(cls, outlook: Outlook, rng: np.random.Generator) -> "FleetState":
         """The start of the day, with each home at a random point of its thermostat's cycle."""
         homes, duty = outlook.homes, outlook.start_duty
-        position, running = rng.random(len(homes)), rng.random(len(homes)) < duty
-        leg_c = np.where(running, 1 - position, position) * homes.deadband_c
-        leg_c_per_h = np.where(running, 1 - duty, duty) * homes.capacity_kw / homes.air_kwh_per_c
-        age_s = HOUR_S * leg_c / np.maximum(leg_c_per_h, 1e-3)
+        elapsed, running = rng.random(len(homes)), rng.random(len(homes)) < duty
+        # Each leg slows as the room nears the temperature that it tends to, `pull_c` from the
+        # setpoint. Spreading homes evenly in temperature, and not in time, would set off a wave.
+        leak_kw_per_c, half_c = homes.leak_kw_per_c, homes.deadband_c / 2
+        pull_c = np.where(running, 1 - duty, duty) * homes.capacity_kw / leak_kw_per_c
+        pull_c = np.maximum(pull_c, 2 * half_c)
+        constants = elapsed * np.log((pull_c + half_c) / (pull_c - half_c))
+        along_c = pull_c - (pull_c + half_c) * np.exp(-constants)
+        age_s = HOUR_S * constants * homes.air_kwh_per_c / leak_kw_per_c
         return cls(
-            outlook.start_room_c + homes.sign * (position - 0.5) * homes.deadband_c,
+            outlook.start_room_c + homes.sign * np.where(running, -along_c, along_c),
             outlook.start_wall_c,
             running,
             outlook.conditions.grid.start_s - age_s,
@@ -47,7 +52,7 @@ class Simulator:
     def __init__(
         self, homes: Homes, state: FleetState, now_s: float, step_s: float, lockouts: Lockouts
     ) -> None:
-        self.homes = homes
+        self.homes, self.traits = homes, Traits()
         self.now_s = now_s
         self.room_c = state.room_c.copy()
         self.running = state.running.copy()

@@ -66,6 +66,11 @@ class Homes:
         """From room to outdoors, through the settled wall and the window."""
         return self.outer_kw_per_c * self.inward_share + self.window_kw_per_c
 
+    @property
+    def leak_kw_per_c(self) -> Array:
+        """Out of the room within one cycle, which is too short for the wall to follow."""
+        return self.inner_kw_per_c + self.window_kw_per_c
+
     @cached_property
     def time_constant_h(self) -> Array:
         """Of the room's air, with the wall settled: the paper's -1/A4."""

@@ -4,16 +4,29 @@ import numpy as np
 
 from common.arrays import Array
 from common.proposal import Proposal
+from common.proximal import ProximalSolver
 from la_service.offer.document import Offer
+from la_service.offer.storage import Storage
 
 
 class Responder:
     def __init__(self, offer: Offer) -> None:
         self._price_per_kwh = offer.compensation_per_kwh
         self._max_kw = np.array(offer.max_reduction_kw)
+        self._storage = Storage(offer) if offer.stores else None
+        if self._storage:
+            self._solver = ProximalSolver(self._storage.program)
 
     def answer(self, proposal: Proposal) -> Array:
         """The reduction y that minimises `compensation - λ y + ρ/2 (x - y)²` (Eq. 35)."""
-        margin_per_kwh = proposal.multiplier_per_kwh - self._price_per_kwh
-        wanted_kw = proposal.reduction_kw + margin_per_kwh / proposal.penalty_per_kwh_per_kw
-        return wanted_kw.clip(0, self._max_kw)
+        multiplier, penalty = proposal.multiplier_per_kwh, proposal.penalty_per_kwh_per_kw
+        if not self._storage:
+            wanted_kw = proposal.reduction_kw + (multiplier - self._price_per_kwh) / penalty
+            return wanted_kw.clip(0, self._max_kw)
+        scale_kw, scale_per_kwh = self._storage.scale_kw, self._storage.scale_per_kwh
+        columns = self._solver.solve(
+            -multiplier / scale_per_kwh,
+            penalty * scale_kw / scale_per_kwh,
+            proposal.reduction_kw / scale_kw,
+        )
+        return columns[self._storage.program.coupling] * scale_kw

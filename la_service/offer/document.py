@@ -1,15 +1,9 @@
 """The offer as it is stored. Its size does not depend on the number of homes."""
 
 from pathlib import Path
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import (
-    BaseModel,
-    ConfigDict,
-    NonNegativeFloat,
-    ValidationError,
-    model_validator,
-)
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from common.errors import InputError
 from common.files import json_bytes, read_json
@@ -17,29 +11,67 @@ from common.settings import Currency
 from common.timegrid import TimeGrid
 
 OFFER_FILE = "offer.json"
+KINDS = 8
+"""Homes are sorted into this many kinds, by time constant and size of unit."""
 
-Model = Literal["steady", "table"]
-Bounds = tuple[NonNegativeFloat, ...]
-"""One value for each interval."""
+Model = Literal["thermal", "steady", "table"]
+Amount = Annotated[float, Field(ge=0, le=1e15)]
+Positive = Annotated[float, Field(ge=1e-9, le=1e15)]
+Departure = Annotated[float, Field(ge=-100, le=100)]
+ByInterval = tuple[Amount, ...]
 
 
 class _Document(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
+class Store(_Document):
+    """Some kinds of home, summed into one two-node model of their departure from setpoint.
+
+    Each home's heat capacities and conductances are divided by its COP, so that the model is
+    driven by electric power.
+    """
+
+    kinds: tuple[Annotated[int, Field(ge=0, lt=KINDS)], ...] = Field(min_length=1)
+    air_kwh_per_c: Positive
+    wall_kwh_per_c: Positive
+    inner_kw_per_c: Positive
+    outer_kw_per_c: Positive
+    window_kw_per_c: Amount
+    max_reduction_kw: ByInterval
+    max_extra_kw: ByInterval
+    max_eased_kwh: ByInterval
+    """The most heat that the air may have gained by each interval's end."""
+    max_boosted_kwh: ByInterval
+    """The most that it may have lost."""
+    start_air_c: Departure = 0.0
+    """Left by the day before, as predicted from that day's offer and plan."""
+    start_wall_c: Departure = 0.0
+
+
 class Offer(_Document):
-    """All that the LA's answers depend on."""
+    """All that the LA's answers depend on: either a bound for each interval, or stores."""
 
     model: Model
     grid: TimeGrid
     currency: Currency
-    compensation_per_kwh: NonNegativeFloat
-    max_reduction_kw: Bounds
+    compensation_per_kwh: Amount
+    max_reduction_kw: ByInterval
+    """With stores, this is the sum of theirs."""
+    stores: tuple[Store, ...] = ()
 
     @model_validator(mode="after")
-    def _fits_grid(self) -> Self:
-        if len(self.max_reduction_kw) != self.grid.count:
+    def _fits_together(self) -> Self:
+        lists = [self.max_reduction_kw]
+        for store in self.stores:
+            lists += [value for name, value in store if name.startswith("max_")]
+        if any(len(values) != self.grid.count for values in lists):
             raise ValueError("each list needs one value for each interval")
+        kinds = [kind for store in self.stores for kind in store.kinds]
+        if len(set(kinds)) < len(kinds) or (kinds and self.model != "thermal"):
+            raise ValueError(
+                "only a thermal offer has stores, and a kind of home is in one at most"
+            )
         return self
 
     def to_bytes(self) -> bytes:

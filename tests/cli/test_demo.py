@@ -21,7 +21,9 @@ def test_the_demo(tmp_path):
     cost = plan.price_per_kwh @ plan.grid_kw + wear + 2.5 * plan.shed_kw.sum()
     assert site["site_cost"] == pytest.approx(cost)
     assert fleet["compensation"] == pytest.approx(0.6 * plan.reduction_kw.clip(0).sum())
-    assert cost + fleet["compensation"] == pytest.approx(44_100, rel=1e-3)
+    assert cost + fleet["compensation"] <= (1 - 0.072) * 46_236.96
+    assert site["shed_kwh"] == pytest.approx(0, abs=0.01)
+    assert site["rounds"] <= 37
     assert f"{cost + fleet['compensation']:,.2f}" in printed
 
     assert len(steps) == 8640

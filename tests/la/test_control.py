@@ -5,13 +5,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from la_service.control.controller import Task
 from la_service.control.groups import Groups, cluster, whole_loads
 from la_service.control.guard import Guard
 from la_service.control.queue import StateQueues, quotas
+from la_service.control.task import Task
 from la_service.control.transport import cheapest_transfers
 from la_service.delivery.day import Delivery
-from la_service.devices.interface import Telemetry
+from la_service.devices.interface import Telemetry, Traits
 from la_service.homes.settings import Lockouts
 from la_service.homes.thermal import Cycle
 from tests.support import GRID, aggregator, write_weather
@@ -110,7 +110,7 @@ def test_transfers_are_the_cheapest_of_all_that_fill_the_most(seed):
 )
 def test_the_guard(departure_c, running, age_s, available, expected):
     one = np.ones(1)
-    guard = Guard(Lockouts(180, 180), one, 10)
+    guard = Guard(Lockouts(180, 180), one, 10, Traits())
     guard.set_rates(Cycle(0.3 * one, 1.2 * one, 2.8 * one))
     guard.set_headroom(one, 0.5 * one)
     seen = Telemetry(26 * one, np.array([running]), -age_s * one, np.array([available]), 0)

@@ -10,8 +10,9 @@ from bmo_service.site import Site
 from common.wire.codec import encode_reply
 from common.wire.messages import Reply, Result
 from coolgrid.case import CASE_DAY, SITE
-from la_service.control.controller import Task
+from la_service.control.task import Task
 from la_service.delivery.day import Delivery
+from la_service.offer.document import Offer
 from tests.support import DAY, aggregator, desk_server, planner
 
 PUBLISHED = {"file": "published_offer.csv", "column": "max_reduction_kw"}
@@ -86,8 +87,9 @@ def test_every_campus_day_plans_and_the_hard_ones_are_delivered(tmp_path, keys, 
     for number in (7, 10, 20):
         entry = server.book.load(summaries[number - 1]["plan_id"])
         reduction_kw = np.array(entry.reduction_kw)
-        outlook = fleet.outlook(entry.grid)
-        result = Delivery(outlook, Task(entry.grid, reduction_kw), fleet.config).run().summary()
+        offer = Offer.load(server.book.folder(entry.plan_id) / "offer.json")
+        outlook, task = fleet.outlook(entry.grid), Task.agreed(offer, reduction_kw, fleet.homes)
+        result = Delivery(outlook, task, fleet.config).run().summary()
         assert result["delivered_kwh"] == pytest.approx(reduction_kw.clip(0).sum() / 4, rel=0.005)
         assert result["rms_error_kw"] <= 0.005 * result["mean_baseline_kw"]
         assert result["worst_comfort_excess_c"] <= 0.1

@@ -1,0 +1,111 @@
+"""Fig. 14: the paper's averaged ADMM, beside ours, on the published offer."""
+
+from collections.abc import Iterator
+from itertools import count, islice
+from typing import Any
+
+import numpy as np
+
+from bmo_service.config import NegotiationSettings
+from bmo_service.negotiation import negotiate
+from bmo_service.schedule import Scheduler
+from common.arrays import Array
+from common.pages.charts import BLUE, ORANGE, RED, Chart
+from common.proposal import MAX_ROUNDS, Proposal
+from coolgrid.studies import setting
+from coolgrid.studies.page import Study
+from la_service.offer.answer import Responder
+
+PAPER_PENALTY = 0.1
+PAPER_RESIDUAL = 0.01
+EQUATION_39 = 1e-3
+IMBALANCE = 10
+SMALLEST_SHOWN = 1e-8
+
+Step = tuple[Array, float, float]
+"""A round's answer, and the 2-norms of its primal and dual residuals."""
+
+
+def averaged(scheduler: Scheduler, responder: Responder, balance: bool) -> Iterator[Step]:
+    """Eq. 34-37: both parties are pulled toward the mean of their last two vectors."""
+    ones = np.ones(scheduler.day.grid.count)
+    mean_kw, multiplier, penalty = 0 * ones, 0 * ones, PAPER_PENALTY
+    for number in count(1):
+        site_kw = scheduler.propose(multiplier, penalty * ones, mean_kw)
+        fleet_kw = responder.answer(Proposal(number, mean_kw, multiplier, penalty * ones))
+        before_kw, mean_kw = mean_kw, (site_kw + fleet_kw) / 2
+        multiplier = multiplier + penalty * (site_kw - mean_kw)
+        primal = float(np.linalg.norm(site_kw - mean_kw))
+        dual = penalty * float(np.linalg.norm(mean_kw - before_kw))
+        yield fleet_kw, primal, dual
+        if max(primal, dual) < PAPER_RESIDUAL:
+            return
+        if balance and max(primal, dual) > IMBALANCE * min(primal, dual):
+            penalty *= 2 if primal > dual else 0.5
+
+
+def ours(scheduler: Scheduler, responder: Responder) -> list[Step]:
+    steps: list[Step] = []
+
+    def ask(proposal: Proposal) -> Array:
+        answer_kw = responder.answer(proposal)
+        change_kw = answer_kw - (steps[-1][0] if steps else 0)
+        residuals = proposal.reduction_kw - answer_kw, proposal.penalty_per_kwh_per_kw * change_kw
+        primal, dual = np.linalg.norm(residuals, axis=1)
+        steps.append((answer_kw, primal, dual))
+        return answer_kw
+
+    negotiate(scheduler, ask, NegotiationSettings())
+    return steps
+
+
+def study() -> Study:
+    offer, scheduler = setting.offer("published"), Scheduler(setting.site_day())
+    responder = Responder(offer)
+    proof = negotiate(scheduler, responder.answer, NegotiationSettings(gap=1e-6))
+    optimum = setting.system_cost(proof.plan, offer)
+    runs = {
+        ("averaged, fixed ρ", RED): list(islice(averaged(scheduler, responder, False), MAX_ROUNDS)),
+        ("averaged, balanced ρ", ORANGE): list(
+            islice(averaged(scheduler, responder, True), MAX_ROUNDS)
+        ),
+        ("ours", BLUE): ours(scheduler, responder),
+    }
+    charts = {
+        name: Chart("Round", name, 2.2).logarithmic()
+        for name in ("True gap", "Primal residual, kW", "Dual residual")
+    }
+    comparison = []
+    rows: list[dict[str, Any]] = []
+    for (name, colour), steps in runs.items():
+        plans = (scheduler.plan(answer_kw) for answer_kw, _, _ in steps)
+        gaps = [
+            setting.system_cost(plan, offer) / optimum - 1 if plan else np.nan for plan in plans
+        ]
+        rounds = range(1, len(steps) + 1)
+        _, primal, dual = zip(*steps, strict=True)
+        for chart, values in zip(charts.values(), (gaps, primal, dual), strict=True):
+            chart.line(name, rounds, np.maximum(values, SMALLEST_SHOWN), colour).axes.set_xscale(
+                "log"
+            )
+        rows += [
+            {"method": name, "round": n, "true_gap": g, "primal_residual_kw": p, "dual_residual": d}
+            for n, g, p, d in zip(rounds, gaps, primal, dual, strict=True)
+        ]
+        published = "37" if "fixed" in name else ""
+        comparison.append(
+            (f"Rounds, {name}", f"{len(steps)} (true gap {abs(gaps[-1]):.0e})", published)
+        )
+        if published:
+            early = next(n for n, residual in enumerate(primal) if residual**2 < EQUATION_39)
+            stop = f"{early + 1} (true gap {gaps[early]:.1%})"
+            comparison.append(("Rounds, stopping on Eq. 39 alone", stop, ""))
+    return Study(
+        "Convergence (Fig. 14)",
+        "The paper's variant starts at ρ = 0.1 and stops when both residuals are under 0.01, with "
+        "the sign of λ in Eq. 35 mended. Its 37 rounds cannot be reproduced. The true gap is "
+        f"measured from a plan that is proved within {proof.certified_gap:.0e} of the optimum.",
+        comparison,
+        rows,
+        list(charts.values()),
+    )

@@ -1,0 +1,44 @@
+"""Figs. 12-13 and Table 3: the site's day without response, and with each offer."""
+
+from typing import Any
+
+from bmo_service.report import supply_chart
+from bmo_service.results import PLAN_COLUMNS
+from coolgrid.studies import setting
+from coolgrid.studies.page import Study
+
+PUBLISHED = {"none": ("50,694.58", "1,466.35"), "published": ("47,131.64 (-7.0%)", "257.31")}
+
+
+def study() -> Study:
+    alone = setting.plan_alone()
+    plans, costs = {"none": alone}, {"none": f"{alone.cost:,.2f}"}
+    for name in setting.OFFERS:
+        deal = setting.agree(setting.offer(name))
+        plans[name], costs[name] = deal.outcome.plan, f"{deal.cost:,.2f} ({-deal.saving:.1%})"
+
+    comparison, charts = [], []
+    rows: list[dict[str, Any]] = []
+    for name, plan in plans.items():
+        their_cost, their_shed = PUBLISHED.get(name, ("", ""))
+        fitted = " (fitted)" * (name in PUBLISHED)
+        comparison += [
+            (f"System cost, offer {name}, CNY", costs[name], their_cost),
+            (f"Shed, offer {name}, kWh{fitted}", f"{plan.shed_kwh:,.2f}", their_shed),
+        ]
+        rows += [
+            {"offer": name, "hour": hour, **{key: getattr(plan, key)[hour] for key in PLAN_COLUMNS}}
+            for hour in range(len(plan.load_kw))
+        ]
+        zone = setting.site().config.timezone
+        charts.append(supply_chart(plan, setting.site_day(), zone, f"Offer {name}, kW"))
+    return Study(
+        "Schedule (Figs. 12-13, Table 3)",
+        "The load is made up, and fitted so that shedding matches Table 3, so the costs "
+        "themselves cannot be reproduced. The share saved is not fitted. The paper's text says "
+        "7.6 %, which divides by the lower cost. The thermal offer is ours: it uses the heat that "
+        "rooms can store.",
+        comparison,
+        rows,
+        charts,
+    )

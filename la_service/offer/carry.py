@@ -1,0 +1,29 @@
+"""The heat that one day's plan leaves in the homes for the next."""
+
+import numpy as np
+
+from common.arrays import Array
+from la_service.offer.document import Offer
+from la_service.offer.storage import Storage
+
+Carried = dict[int, tuple[float, float]]
+"""For each kind of home, the departures of its air and its wall."""
+
+
+def carried_by(offer: Offer, reduction_kw: Array) -> Carried:
+    """A prediction from the offer and the plan. It reads no room, and needs no delivery yet."""
+    if not offer.stores:
+        return {}
+    air_c, wall_c = Storage(offer).split(reduction_kw)
+    return {
+        kind: (float(air_c[index, -1]), float(wall_c[index, -1]))
+        for index, store in enumerate(offer.stores)
+        for kind in store.kinds
+    }
+
+
+def start_of(kinds: tuple[int, ...], carried: Carried) -> tuple[float, float]:
+    air_c, wall_c = np.mean(
+        [carried[k] for k in kinds if k in carried] or [(0, 0)], axis=0
+    ).tolist()
+    return air_c, wall_c
