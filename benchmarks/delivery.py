@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.tools import SHARED, Figure
 from tests.la.test_rough import ROUGH, agreed_kw, deliver, regd_kw, relative_error
-from tests.la.trials import run_trial
+from tests.la.trials import SEEDS, run_trial
 
 
 def measure() -> Iterator[Figure]:
@@ -26,7 +26,7 @@ def measure() -> Iterator[Figure]:
         yield Figure(f"{name}: past comfort", summary["worst_comfort_excess_c"], "°C", 0.1)
         yield Figure(f"{name}: shortfall", summary["shortfall_kwh"], "kWh")
 
-    trials = [run_trial(seed) for seed in range(56)]
+    trials = [run_trial(seed) for seed in SEEDS]
     misses = [each.worst_miss_kw / each.allowed_miss_kw for each in trials if each.homes >= 500]
     ratios = [each.summary["switch_ratio"] for each in trials]
     yield Figure(

@@ -68,15 +68,21 @@ class ProximalSolver:
             clarabel.ZeroConeT(self._equalities),
             clarabel.NonnegativeConeT(len(self._limits) - self._equalities),
         ]
+        for equilibrate in (True, False):  # the second rescues the rare solve that stalls
+            settings = self._settings(equilibrate)
+            solution = clarabel.DefaultSolver(
+                curvature, cost, self._rows, self._limits, cones, settings
+            ).solve()
+            if str(solution.status) in ("Solved", "AlmostSolved"):
+                return np.array(solution.x)
+        raise SolverError(f"Clarabel stopped with {solution.status}")
+
+    def _settings(self, equilibrate: bool) -> clarabel.DefaultSettings:
         settings = clarabel.DefaultSettings()
         settings.verbose = False
         settings.direct_solve_method = "qdldl"
-        settings.iterative_refinement_enable = not self._rough
+        settings.equilibrate_enable = equilibrate
+        settings.iterative_refinement_enable = not (self._rough and equilibrate)
         tolerance = ROUGH_TOLERANCE if self._rough else TOLERANCE
         settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
-        solution = clarabel.DefaultSolver(
-            curvature, cost, self._rows, self._limits, cones, settings
-        ).solve()
-        if str(solution.status) not in ("Solved", "AlmostSolved"):
-            raise SolverError(f"Clarabel stopped with {solution.status}")
-        return np.array(solution.x)
+        return settings

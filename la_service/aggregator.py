@@ -1,6 +1,7 @@
 """Everything that the LA's files hold, read once."""
 
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -68,7 +69,8 @@ class Aggregator:
         """The offer for these hours, and what the LA's own report should say about it."""
         conditions, model = self.conditions(grid), self.config.offer.model
         notes = self.fleet_notes + [n for each in self.series.values() for n in each.notes(grid)]
-        shares = thermal_shares if model == "thermal" else steady_shares
+        thermal = partial(thermal_shares, lockouts=self.config.fleet.lockouts)
+        shares = thermal if model == "thermal" else steady_shares
         groups = groups_of(sum_shares(self.homes, conditions, shares))
         max_kw = sum((group.sums["max_reduction_kw"] for group in groups), np.zeros(grid.count))
         if self.table:

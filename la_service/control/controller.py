@@ -19,6 +19,8 @@ from la_service.homes.thermal import Cycle, demand_kw
 
 REFRESH_S = 60
 """How often the deadbands and limits are moved."""
+FOLLOW = 0.25
+"""How much of the way they then move. All of it would set them swinging against the lockouts."""
 
 
 class Controller:
@@ -48,7 +50,7 @@ class Controller:
         self._held = np.zeros(len(homes), bool)
         self._slot = self._minute = -1
         self._reduction_kw = 0.0
-        self._prepared_s = 0.0
+        self._prepared_s = self._settled_s = 0.0
 
     def step(self, now_s: float, seen: Telemetry, regulation_kw: float = 0) -> Commands:
         """Decide one step. `regulation_kw` is a further reduction, asked without notice."""
@@ -61,13 +63,15 @@ class Controller:
 
         above_c = departure_c - self._top_c
         urge_c = above_c + self._homes.deadband_c * seen.running
-        switch = leeway.allowed((urge_c > self._feedback.threshold_c) != seen.running)
-        free = leeway.may.copy()
         reduction_kw = float(self.task.reduction_kw[self.task.interval(now_s)])
         event_kw, self._reduction_kw = reduction_kw - self._reduction_kw, reduction_kw
-
+        if event_kw:
+            self._settled_s = now_s + self._lockouts.on_s
         if self._settings.pre_transfer:
-            self._pre_transfer(now_s, seen, above_c, switch, free)
+            self._pre_transfer(now_s, seen, above_c, urge_c)
+
+        switch = leeway.allowed((urge_c > self._feedback.threshold_c) != seen.running)
+        free = leeway.may
         if self._settings.feedback:
             target_kw = self._outlook.baseline_kw[self._slot] - reduction_kw - regulation_kw
             if event_kw:
@@ -86,7 +90,8 @@ class Controller:
             self._cycle = self._expected_cycle(slot)
             self._guard.set_rates(self._cycle)
 
-        shift_c, self._feedback.threshold_c = self._feedback.threshold_c, 0.0
+        shift_c = FOLLOW * self._feedback.threshold_c
+        self._feedback.threshold_c -= shift_c
         if self._reduction_kw and not self._settings.feedback:
             cycling = self._steered & (self._cycle.duty > 0)
             drift_c = (departure_c - self._deadbands.centre_c)[cycling]
@@ -118,22 +123,22 @@ class Controller:
             self._settings.queue_intervals,
         )
 
-    def _pre_transfer(
-        self, now_s: float, seen: Telemetry, above_c: Array, switch: Mask, free: Mask
-    ) -> None:
-        """Plan the moves for the next event once it is near, and carry them out."""
+    def _pre_transfer(self, now_s: float, seen: Telemetry, above_c: Array, urge_c: Array) -> None:
+        """Plan the moves for the next event once it is near, and urge the movers along."""
         if self.moves and now_s >= self.moves.event_s:
             self.moves = None
         event_s, cut_kw = self.task.next_event(now_s)
-        if self._prepared_s < event_s <= now_s + self._settings.pre_transfer_minutes * 60:
+        near = event_s <= now_s + self._settings.pre_transfer_minutes * 60
+        if near and event_s > self._prepared_s and now_s >= self._settled_s:
             self._prepared_s = event_s
-            # A cut of over half the running loads drains every interval, however they are spread.
-            if 0 < cut_kw <= (self._outlook.baseline_kw[self._slot] - self._reduction_kw) / 2:
+            # A deep cut drains every interval, however the loads are spread. And far from its
+            # baseline, the fleet does not follow the natural cycle that the moves are planned on.
+            baseline_kw = self._outlook.baseline_kw[self._slot]
+            if 0 < cut_kw <= baseline_kw / 2 and abs(self._reduction_kw) <= baseline_kw / 4:
                 self.moves = self._plan_moves(now_s, event_s, cut_kw, seen, above_c)
         if self.moves and len(movers := self.moves.homes):
             wanted = self.moves.should_run(now_s, self._position(above_c), seen.running)
-            switch[movers] = np.where(free[movers], wanted != seen.running[movers], switch[movers])
-            free[movers] = False
+            urge_c[movers] = np.where(wanted, np.inf, -np.inf)
 
     def _plan_moves(
         self, now_s: float, event_s: float, cut_kw: float, seen: Telemetry, above_c: Array

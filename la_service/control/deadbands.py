@@ -20,6 +20,7 @@ class Deadbands:
         self._outlook, self._slots = outlook, outlook.conditions.slots
         self._notice_slots = notice_s / self._slots.step_s
         self._size = outlook.steerable * outlook.homes.air_kwh_per_c / outlook.homes.cop
+        self._size /= self._size.sum() or 1
         self._slot = -1
         self.share = 0.0
 
@@ -30,7 +31,7 @@ class Deadbands:
             self._slot = slot
             self._start_c = self._headroom_at(slot)
             self._slope_c = (self._headroom_at(slot + 1) - self._start_c) / self._slots.step_s
-            self._span_c = max(float(self._start_c.mean()), LEAST_SPAN_C)
+            self._span_c = max(float((self._start_c @ self._size).mean()), LEAST_SPAN_C)
         self.ease_c, self.boost_c = self._start_c + self._slope_c * into_s
         self.share = min(max(self.share + shift_c / self._span_c, -1), 1)
         self.centre_c: Array = self.share * (self.ease_c if self.share > 0 else self.boost_c)
@@ -46,7 +47,7 @@ class Deadbands:
             np.bincount(store, self._size * each, len(planned_c))
             for each in (1, self.ease_c, self.boost_c)
         )
-        share: Array = planned_c * size / np.where(planned_c > 0, ease, boost).clip(1e-9)
+        share: Array = planned_c * size / np.where(planned_c > 0, ease, boost).clip(1e-15)
         return share.clip(-1, 1)
 
     def _headroom_at(self, edge: int) -> Array:

@@ -1,5 +1,7 @@
 """Trim the fleet's power to its target, at the ends of the queues."""
 
+from math import isfinite
+
 import numpy as np
 
 from common.arrays import Array, Index, Mask
@@ -12,7 +14,7 @@ class Feedback:
     """Runs the homes with the most *urge*: warmth within the deadband, plus a whole deadband
     for a unit that runs already. So the warmest idle loads start, the coolest running ones stop,
     and each still swings through its whole deadband. Groups play no part, so what one cannot
-    give comes from the others.
+    give comes from the others. A home with an infinite urge is switched only as a last resort.
     """
 
     def __init__(self, rated_kw: Array) -> None:
@@ -43,7 +45,8 @@ class Feedback:
         taken = front[: (rated_kw.cumsum() - rated_kw / 2).searchsorted(abs(left_kw))]
         if len(taken):
             switch[taken] = ~switch[taken]
-            self.threshold_c = float(urge_c[taken[-1]])
+            if isfinite(marginal_c := float(urge_c[taken[-1]])):
+                self.threshold_c = marginal_c
 
     def expect(self, switching: Index, to_run: Mask) -> None:
         self._asked, self._asked_to_run = switching, to_run

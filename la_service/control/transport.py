@@ -6,6 +6,9 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from common.arrays import Array, Index
 
+LONGEST_CHAIN = 50
+"""Filling one more place is worth re-routing this many loads, which no queue needs."""
+
 
 def cooler_transfer_h(gap_c: Array, swing_c: Array | float, constant_h: Array | float) -> Array:
     """Time for a running load to meet an idle state that starts `gap_c` cooler (Eq. 43).
@@ -43,11 +46,13 @@ def cheapest_transfers(
         (np.ones(2 * len(routes)), (np.append(source, len(surplus) + sink), np.tile(routes, 2))),
         shape=(len(surplus) + len(shortfall), len(routes)),
     )
-    reward_h = (float(hours.max()) + 1) * len(shortfall)  # dearer than any chain of re-routings
+    reward = min(len(np.unique(sink)), LONGEST_CHAIN) + 1
     solution = milp(
-        hours - reward_h,
+        hours / (hours.max() or 1) - reward,
         constraints=LinearConstraint(ends, ub=np.append(surplus, shortfall)),
         bounds=Bounds(0, most),
     )
+    if solution.x is None:  # the event then starts unprepared, and the queues make up for it
+        return np.zeros_like(routes)
     loads: Index = np.rint(np.asarray(solution.x)).astype(np.intp)
     return loads

@@ -3,10 +3,12 @@
 import numpy as np
 
 from common.arrays import Array, Index
+from common.timegrid import HOUR_S
 from la_service.homes.comfort import headroom_c
 from la_service.homes.conditions import Conditions
 from la_service.homes.fleet import Homes
 from la_service.homes.forecast import Forecast
+from la_service.homes.settings import Lockouts
 
 TIME_CONSTANT_EDGES_H = (3.2, 5.6, 10.0)
 SMALL_UNIT_LIFT_C = 20.0
@@ -16,6 +18,8 @@ DEEPEST_CUT = 0.8
 """Of the baseline. The rest covers units that are locked on, or at their limits."""
 DEEPEST_BOOST = 0.5
 """Of the spare capacity."""
+MOST_LOCKED = 0.6
+"""Of the baseline: how much power a boost may leave locked on."""
 USABLE_HEADROOM = 0.9
 REACH = 0.3
 """A room is credited with at most this share of the distance that it would drift with its unit
@@ -41,11 +45,12 @@ def steady_shares(part: Forecast, conditions: Conditions) -> Shares:
     return {"max_reduction_kw": np.minimum(settled_kw, least_duty * homes.rated_kw)}
 
 
-def thermal_shares(part: Forecast, conditions: Conditions) -> Shares:
+def thermal_shares(part: Forecast, conditions: Conditions, lockouts: Lockouts) -> Shares:
     """Each home as a small store, under the names of `Store`'s fields."""
     homes, duty = part.homes, _by_interval(part.duty, conditions)
     least_duty = duty.min(axis=1)
     spare_duty = (1 - duty.max(axis=1)) * (least_duty > 0)
+    cut_duty, extra_duty = _swing(homes, least_duty, spare_duty, lockouts)
     reach_c = REACH * homes.capacity_kw / homes.conductance_kw_per_c
     kwh_per_c = USABLE_HEADROOM * homes.air_kwh_per_c / homes.cop
     ends = slice(conditions.slots_per_interval, None, conditions.slots_per_interval)
@@ -58,11 +63,25 @@ def thermal_shares(part: Forecast, conditions: Conditions) -> Shares:
     )
     return {
         **{name: (getattr(homes, name) / homes.cop)[None] for name in summed},
-        "max_reduction_kw": DEEPEST_CUT * least_duty * homes.rated_kw,
-        "max_extra_kw": DEEPEST_BOOST * spare_duty * homes.rated_kw,
+        "max_reduction_kw": cut_duty * homes.rated_kw,
+        "max_extra_kw": extra_duty * homes.rated_kw,
         "max_eased_kwh": kwh_per_c * np.minimum(part.ease_c[ends], least_duty * reach_c),
         "max_boosted_kwh": kwh_per_c * np.minimum(part.boost_c[ends], spare_duty * reach_c),
     }
+
+
+def _swing(homes: Homes, duty: Array, spare: Array, lockouts: Lockouts) -> tuple[Array, Array]:
+    """How far each unit's duty may fall and rise, given that a cut may follow a boost at once.
+
+    At a duty d, a unit is running and locked for `d (1 - d) · lockout_share` of the time. That
+    part cannot be cut in time. It is large for a light room with a strong unit, or on a mild day.
+    """
+    deadband_h = homes.deadband_c * homes.air_kwh_per_c / homes.capacity_kw
+    lockout_share = np.maximum(lockouts.on_s / HOUR_S / deadband_h, 1e-9)
+    extra = np.minimum(DEEPEST_BOOST * spare, duty * (MOST_LOCKED / lockout_share - 1).clip(0))
+    busiest = (duty + extra).clip(None, np.maximum(duty, 0.5))
+    locked = np.minimum(busiest * (1 - busiest) * lockout_share, MOST_LOCKED * duty)
+    return np.minimum(DEEPEST_CUT * duty, duty - locked), extra
 
 
 def _by_interval(duty: Array, conditions: Conditions) -> Array:

@@ -10,6 +10,8 @@ from common.arrays import Array, Index
 from common.proximal import LinearProgram, ProximalSolver
 from la_service.offer.document import Offer, Store
 
+_SLACK_C = 0.002
+"""The least room that a store has either way. With none, an interior-point solver stalls."""
 _PLAN_WEIGHT = 1e6
 """In a split, how much more it matters to add up to the plan than to share it evenly."""
 
@@ -91,12 +93,11 @@ class Storage:
         fading_c = np.array(free_c)[1:, 0]
         self._low[block] = -np.array(store.max_extra_kw) / self.scale_kw
         self._high[block] = np.array(store.max_reduction_kw) / self.scale_kw
-        self._low[block + 1] = np.minimum(
-            -np.array(store.max_boosted_kwh) / store.air_kwh_per_c, fading_c
+        boosted_c, eased_c = (
+            np.array([store.max_boosted_kwh, store.max_eased_kwh]) / store.air_kwh_per_c
         )
-        self._high[block + 1] = np.maximum(
-            np.array(store.max_eased_kwh) / store.air_kwh_per_c, fading_c
-        )
+        self._low[block + 1] = np.minimum(-boosted_c, fading_c - _SLACK_C)
+        self._high[block + 1] = np.maximum(eased_c, fading_c + _SLACK_C)
 
         rows, starts = [], []
         for node, (from_air, from_wall, from_kw) in enumerate(step):

@@ -14,7 +14,7 @@ from coolgrid.case import CASE_DAY, SITE
 from la_service.offer.answer import Responder
 from la_service.offer.storage import Storage
 from tests.bmo.central import Aggregator, central_optimum
-from tests.la.trials import demanding_site, random_fleet, run_trial
+from tests.la.trials import SEEDS, demanding_site, random_fleet, run_trial
 from tests.support import GRID, aggregator, write_weather
 
 
@@ -102,7 +102,7 @@ def test_a_fleet_with_nothing_to_give_offers_zero(tmp_path, outdoor_c, fleet, co
 
 
 @pytest.mark.parametrize(
-    "seed", [pytest.param(n, marks=[] if n in (10, 11) else [pytest.mark.slow]) for n in range(56)]
+    "seed", [pytest.param(n, marks=[] if n in (10, 11) else [pytest.mark.slow]) for n in SEEDS]
 )
 def test_what_is_promised_is_delivered(seed):
     trial = run_trial(seed)
