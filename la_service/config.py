@@ -9,18 +9,7 @@ from common.settings import Currency, Settings, Zone
 from la_service.control.settings import ControlSettings
 from la_service.devices.imperfections import SimulatorSettings
 from la_service.homes.settings import ComfortSettings, FleetSettings
-from la_service.offer.document import Model
-
-
-class OfferSettings(Settings):
-    model: Model = "thermal"
-    table: Source | None = None
-
-    @model_validator(mode="after")
-    def _has_its_table(self) -> Self:
-        if self.model == "table" and self.table is None:
-            raise ValueError('model = "table" needs table = { file = "...", column = "..." }')
-        return self
+from la_service.offer.settings import OfferSettings, PrivacySettings
 
 
 class AggregatorConfig(Settings):
@@ -32,6 +21,7 @@ class AggregatorConfig(Settings):
     fleet: FleetSettings
     comfort: ComfortSettings
     offer: OfferSettings = OfferSettings()
+    privacy: PrivacySettings = PrivacySettings()
     control: ControlSettings = ControlSettings()
     simulator: SimulatorSettings = SimulatorSettings()
 

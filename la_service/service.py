@@ -1,6 +1,7 @@
 """The LA as a process: the desk answers calls, while this thread delivers what was agreed."""
 
 import threading
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ from la_service.control.task import Task
 from la_service.delivery.day import Delivery
 from la_service.desk import Desk
 from la_service.offer.document import OFFER_FILE, Offer
+from la_service.offer.ledger import Ledger
 from la_service.results import results
 
 POLL_S = 0.05
@@ -56,7 +58,11 @@ def serve(
 
     with sole_writer(out):
         book = PlanBook(out, "la", credentials.identity if credentials else None)
-        desk = Desk(book, aggregator.offer, aggregator.config.timezone)
+        desk = Desk(
+            book,
+            partial(aggregator.offer, ledger=Ledger(out / "private/ledger")),
+            aggregator.config.timezone,
+        )
         with serving(listen, credentials, desk.answer) as address:
             event("listening", f"Listening on {address}.", port=address.port)
             while not stop.wait(POLL_S):

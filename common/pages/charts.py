@@ -74,10 +74,12 @@ class Chart:
         self.axes.axhline(value, linestyle="--", color=colour, linewidth=1.1)
         return self._named(label, colour, "dashed")
 
-    def logarithmic(self) -> Self:
-        self.axes.set_yscale("log")
-        self.axes.yaxis.set_major_formatter(FuncFormatter(_tick))
-        self.axes.yaxis.set_minor_locator(NullLocator())
+    def logarithmic(self, axes: str = "y") -> Self:
+        for name in axes:
+            self.axes.set(**{f"{name}scale": "log"})
+            axis = self.axes.xaxis if name == "x" else self.axes.yaxis
+            axis.set_major_formatter(FuncFormatter(_tick))
+            axis.set_minor_locator(NullLocator())
         return self
 
     def counted(self) -> Self:

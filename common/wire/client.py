@@ -24,13 +24,13 @@ from common.wire.messages import (
     Request,
     method_of,
 )
+from common.wire.texts import PASSING_FAULTS
 
 DEADLINE_S = 5.0
 SHORTEST_DEADLINE_S = 1.0
 FIRST_PAUSE_S, LONGEST_PAUSE_S = 0.05, 1.0
 CONFIRMATIONS = 3
 """A restarting peer can look like a refusing one, so a lasting fault must be seen this often."""
-_WORTH_RETRYING = ("UNAVAILABLE", "DEADLINE_EXCEEDED", "RESOURCE_EXHAUSTED", "CANCELLED")
 _OPTIONS = [
     ("grpc.enable_http_proxy", 0),
     ("grpc.enable_retries", 0),  # a retry of gRPC's own would go unrecorded
@@ -101,7 +101,7 @@ class Peer:
             return Diagnosis(
                 f"{sent.method} to {self.address} ended with {received.status}. "
                 "Check the network, and the LA's log.",
-                lasting=received.status not in _WORTH_RETRYING,
+                lasting=received.status not in PASSING_FAULTS,
             )
         try:
             return decode_reply(sent.method, received.payload)

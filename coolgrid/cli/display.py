@@ -4,7 +4,7 @@ import logging
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rich import box
 from rich.console import Console
@@ -14,7 +14,16 @@ from rich.table import Table
 from common.events import LOGGER, JsonLines, as_dict
 from coolgrid.cli.options import LogStyle
 
-_STYLES = {"warning": "yellow", "error": "red"}
+if TYPE_CHECKING:
+    from coolgrid.audit import Audit
+
+_STYLES = {
+    "warning": "yellow",
+    "error": "red",
+    "pass": "green",
+    "fail": "red",
+    "not checked": "dim",
+}
 
 
 def console(stderr: bool = False) -> Console:
@@ -29,6 +38,17 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
     for row in rows:
         table.add_row(*row)
     console().print(table, soft_wrap=False)
+
+
+def print_audit(result: "Audit") -> None:
+    screen = console()
+    for check in result.checks:
+        screen.print(f"{check.name}: {check.status}", style=f"bold {_STYLES[check.status]}")
+        for finding in check.findings:
+            label = "" if finding.status == check.status else f"({finding.status}) "
+            text = "".join(filter(str.isprintable, finding.text))  # it quotes untrusted files
+            screen.print(f"  {label}{text}")
+    screen.print(f"\nAudit: {result.status}", style=f"bold {_STYLES[result.status]}")
 
 
 class Display(logging.Handler):

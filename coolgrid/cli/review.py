@@ -13,16 +13,40 @@ from coolgrid.studies import NAMES
 def audit(
     transcript: Annotated[Path, typer.Argument(help="One party's transcript.jsonl.")],
     other_transcript: Annotated[Path | None, typer.Argument(help="The other party's.")] = None,
+    offer: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The LA's offer.json, to replay.")
+    ] = None,
+    trust: Annotated[
+        list[Path] | None, typer.Option(metavar="CRT", help="A party's certificate. Repeatable.")
+    ] = None,
+    config: Annotated[
+        list[Path] | None, typer.Option(metavar="FILE", help="A party's TOML file. Repeatable.")
+    ] = None,
+    tolerance: Annotated[
+        float, typer.Option(min=0, metavar="KW", help="Accept a replay that is this near.")
+    ] = 0,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+    page: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write the result as a web page.")
+    ] = None,
 ) -> None:
-    """Check what crossed the wire. Exits 1 if a check fails."""
-    from coolgrid.audit import Evidence
-    from coolgrid.audit import audit as run_audit
+    """Check what crossed the wire, and say what it discloses. Exits 1 if a check fails."""
+    from common.files import json_bytes, write_file
+    from coolgrid import audit as auditor
+    from coolgrid.cli.display import print_audit
 
-    result = run_audit(Evidence([path for path in (transcript, other_transcript) if path]))
-    for check in result.checks:
-        print(f"{check.name}: {check.status}")
-        for finding in check.findings:
-            print(f"  {finding.text}")
+    transcripts = [path for path in (transcript, other_transcript) if path]
+    result = auditor.audit(
+        auditor.Evidence(transcripts, offer, trust or (), config or (), tolerance)
+    )
+    if as_json:
+        print(json_bytes(result.as_dict()).decode(), end="")
+    else:
+        print_audit(result)
+    if page:
+        from coolgrid.audit.page import audit_page
+
+        write_file(page, audit_page(result).to_bytes())
     raise typer.Exit(result.status == "fail")
 
 
@@ -37,11 +61,19 @@ def study(
 
     from coolgrid.cli.display import console, print_table
     from coolgrid.studies.page import COMPARISON, write_studies
+    from la_service.offer.noise import NoOpenDpError
 
-    studies = {}
+    studies, skipped = {}, []
     for each in NAMES if name == "all" else [name]:
-        with console(stderr=True).status(f"Running {each}"):
-            studies[each] = import_module(f"coolgrid.studies.{each}").study()
-        print(f"\n{studies[each].title}")
-        print_table(COMPARISON, studies[each].comparison)
-    print(f"\nCharts: {write_studies(out, studies, [])}")
+        try:
+            with console(stderr=True).status(f"Running {each}"):
+                studies[each] = import_module(f"coolgrid.studies.{each}").study()
+        except NoOpenDpError as error:
+            if name != "all":
+                raise
+            skipped.append(f"Skipped the {each} study: {error}")
+            print(f"\n{skipped[-1]}")
+        else:
+            print(f"\n{studies[each].title}")
+            print_table(COMPARISON, studies[each].comparison)
+    print(f"\nCharts: {write_studies(out, studies, skipped)}")

@@ -5,16 +5,25 @@ from datetime import date
 from pathlib import Path
 
 from common.files import read_json, write_file
+from common.identity import certificate_path
 from common.pages import Cell, Link, Page, Section, Table, Tile, Verdict
 from common.planbook import SUMMARY, TRANSCRIPT
 from coolgrid.audit import Evidence, audit
+from coolgrid.audit.page import audit_page
 from coolgrid.local.figures import ReviewedDay, system_rows
+from coolgrid.local.runner import identity_stem
+from la_service.offer.document import OFFER_FILE
 
 
 def review_day(out: Path, day: date) -> ReviewedDay:
     site, fleet = (out / party / str(day) for party in ("bmo", "la"))
-    verdict = audit(Evidence([site / TRANSCRIPT, fleet / TRANSCRIPT])).status
-    return ReviewedDay(day, read_json(site / SUMMARY), read_json(fleet / SUMMARY), verdict)
+    certificates = [certificate_path(identity_stem(out, party)) for party in ("bmo", "la")]
+    # The parties' own files stay out of it, since what they would add is not for a shared folder.
+    result = audit(
+        Evidence([site / TRANSCRIPT, fleet / TRANSCRIPT], fleet / OFFER_FILE, certificates)
+    )
+    write_file(out / "audit" / f"{day}.html", audit_page(result).to_bytes())
+    return ReviewedDay(day, read_json(site / SUMMARY), read_json(fleet / SUMMARY), result.status)
 
 
 def write_index(out: Path, days: Sequence[ReviewedDay]) -> Path:
@@ -51,8 +60,9 @@ def _table(days: Sequence[ReviewedDay]) -> Table:
             f"{day.saving:,.2f}",
             Link("Site", f"bmo/{day.day}/report.html"),
             Link("Fleet", f"la/{day.day}/report.html"),
+            Link("Audit", f"audit/{day.day}.html"),
             Verdict(day.verdict),
         ]
 
-    header = ("Day", "Site cost", "Compensation", "Saving", "", "", "Audit")
+    header = ("Day", "Site cost", "Compensation", "Saving", "Reports", "", "", "Verdict")
     return Table(header, [row(day) for day in days])

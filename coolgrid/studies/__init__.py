@@ -8,4 +8,5 @@ NAMES = (
     "compensation",
     "queue",
     "control",
+    "privacy",
 )

@@ -72,7 +72,7 @@ def study() -> Study:
         ("ours", BLUE): ours(scheduler, responder),
     }
     charts = {
-        name: Chart("Round", name, 2.2).logarithmic()
+        name: Chart("Round", name, 2.2).logarithmic("xy")
         for name in ("True gap", "Primal residual, kW", "Dual residual")
     }
     comparison = []
@@ -85,16 +85,18 @@ def study() -> Study:
         rounds = range(1, len(steps) + 1)
         _, primal, dual = zip(*steps, strict=True)
         for chart, values in zip(charts.values(), (gaps, primal, dual), strict=True):
-            chart.line(name, rounds, np.maximum(values, SMALLEST_SHOWN), colour).axes.set_xscale(
-                "log"
-            )
+            chart.line(name, rounds, np.maximum(values, SMALLEST_SHOWN), colour)
         rows += [
             {"method": name, "round": n, "true_gap": g, "primal_residual_kw": p, "dual_residual": d}
             for n, g, p, d in zip(rounds, gaps, primal, dual, strict=True)
         ]
         published = "37" if "fixed" in name else ""
         comparison.append(
-            (f"Rounds, {name}", f"{len(steps)} (true gap {abs(gaps[-1]):.0e})", published)
+            (
+                f"Rounds, {name}",
+                f"{len(steps)} (true gap {max(gaps[-1], proof.certified_gap):.0e} or less)",
+                published,
+            )
         )
         if published:
             early = next(n for n, residual in enumerate(primal) if residual**2 < EQUATION_39)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from common.arrays import Array
-from la_service.offer.document import Offer
+from la_service.offer.document import Offer, Store
 from la_service.offer.storage import Storage
 
 Carried = dict[int, tuple[float, float]]
@@ -22,8 +22,10 @@ def carried_by(offer: Offer, reduction_kw: Array) -> Carried:
     }
 
 
-def start_of(kinds: tuple[int, ...], carried: Carried) -> tuple[float, float]:
-    air_c, wall_c = np.mean(
-        [carried[k] for k in kinds if k in carried] or [(0, 0)], axis=0
-    ).tolist()
-    return air_c, wall_c
+def starting_from(offer: Offer, carried: Carried) -> Offer:
+    def started(store: Store) -> Store:
+        known = [carried[kind] for kind in store.kinds if kind in carried]
+        air_c, wall_c = np.mean(known or [(0.0, 0.0)], axis=0).tolist()
+        return store.model_copy(update={"start_air_c": air_c, "start_wall_c": wall_c})
+
+    return offer.model_copy(update={"stores": tuple(map(started, offer.stores))})

@@ -1,7 +1,8 @@
 """The offer as it is stored. Its size does not depend on the number of homes."""
 
+from math import isclose
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
@@ -49,6 +50,13 @@ class Store(_Document):
     start_wall_c: Departure = 0.0
 
 
+class Guarantee(_Document):
+    """The offer is (ε, δ)-differentially private, for adding or removing one home."""
+
+    epsilon: float = Field(gt=0)
+    delta: float = Field(gt=0, lt=1)
+
+
 class Offer(_Document):
     """All that the LA's answers depend on: either a bound for each interval, or stores."""
 
@@ -59,6 +67,8 @@ class Offer(_Document):
     max_reduction_kw: ByInterval
     """With stores, this is the sum of theirs."""
     stores: tuple[Store, ...] = ()
+    privacy: Guarantee | None = None
+    """None for an exact offer."""
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
@@ -67,6 +77,11 @@ class Offer(_Document):
             lists += [value for name, value in store if name.startswith("max_")]
         if any(len(values) != self.grid.count for values in lists):
             raise ValueError("each list needs one value for each interval")
+        summed_kw = [
+            sum(each) for each in zip(*(s.max_reduction_kw for s in self.stores), strict=True)
+        ]
+        if not all(map(isclose, summed_kw, self.max_reduction_kw)):
+            raise ValueError("max_reduction_kw must be the sum of the stores'")
         kinds = [kind for store in self.stores for kind in store.kinds]
         if len(set(kinds)) < len(kinds) or (kinds and self.model != "thermal"):
             raise ValueError(
@@ -79,10 +94,12 @@ class Offer(_Document):
 
     @classmethod
     def load(cls, path: Path) -> "Offer":
-        document = read_json(path)
-        del document["version"]
+        return cls.parse(read_json(path), path)
+
+    @classmethod
+    def parse(cls, document: dict[str, Any], path: Path) -> "Offer":
         try:
-            return cls.model_validate(document)
+            return cls.model_validate({key: document[key] for key in document.keys() - {"version"}})
         except ValidationError as error:
             fault = error.errors()[0]
             place = ".".join(map(str, fault["loc"])) or "the document"

@@ -1,5 +1,8 @@
 """Each home's share of each number in the offer. Rows are intervals, and columns are homes."""
 
+from collections.abc import Iterator
+from dataclasses import dataclass
+
 import numpy as np
 
 from common.arrays import Array, Index
@@ -7,7 +10,7 @@ from common.timegrid import HOUR_S
 from la_service.homes.comfort import headroom_c
 from la_service.homes.conditions import Conditions
 from la_service.homes.fleet import Homes
-from la_service.homes.forecast import Forecast
+from la_service.homes.forecast import Forecast, forecast
 from la_service.homes.settings import Lockouts
 
 TIME_CONSTANT_EDGES_H = (3.2, 5.6, 10.0)
@@ -25,7 +28,44 @@ REACH = 0.3
 """A room is credited with at most this share of the distance that it would drift with its unit
 off, or flat out. Headroom beyond that fills so slowly that other homes would run out first."""
 
+STORE_SIZES = (
+    "air_kwh_per_c",
+    "wall_kwh_per_c",
+    "inner_kw_per_c",
+    "outer_kw_per_c",
+    "window_kw_per_c",
+)
+STORE_BOUNDS = ("max_reduction_kw", "max_extra_kw", "max_eased_kwh", "max_boosted_kwh")
+
 Shares = dict[str, Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Some of the homes that can be steered. Each one's share depends on no other home."""
+
+    kinds: Index
+    rated_kw: Array
+    shares: Shares
+
+
+def blocks_of(
+    homes: Homes, conditions: Conditions, lockouts: Lockouts, thermal: bool
+) -> Iterator[Block]:
+    """The steady offer is one sum, so there every home is of the first kind."""
+    for _, block in homes.blocks():
+        part = forecast(block, conditions)
+        shares = (
+            thermal_shares(part, conditions, lockouts)
+            if thermal
+            else steady_shares(part, conditions)
+        )
+        ours = slice(None) if part.steerable.all() else part.steerable
+        yield Block(
+            (kinds_of(block) * thermal)[ours],
+            block.rated_kw[ours],
+            {name: share[:, ours] for name, share in shares.items()},
+        )
 
 
 def kinds_of(homes: Homes) -> Index:
@@ -54,15 +94,8 @@ def thermal_shares(part: Forecast, conditions: Conditions, lockouts: Lockouts) -
     reach_c = REACH * homes.capacity_kw / homes.conductance_kw_per_c
     kwh_per_c = USABLE_HEADROOM * homes.air_kwh_per_c / homes.cop
     ends = slice(conditions.slots_per_interval, None, conditions.slots_per_interval)
-    summed = (
-        "air_kwh_per_c",
-        "wall_kwh_per_c",
-        "inner_kw_per_c",
-        "outer_kw_per_c",
-        "window_kw_per_c",
-    )
     return {
-        **{name: (getattr(homes, name) / homes.cop)[None] for name in summed},
+        **{name: (getattr(homes, name) / homes.cop)[None] for name in STORE_SIZES},
         "max_reduction_kw": cut_duty * homes.rated_kw,
         "max_extra_kw": extra_duty * homes.rated_kw,
         "max_eased_kwh": kwh_per_c * np.minimum(part.ease_c[ends], least_duty * reach_c),

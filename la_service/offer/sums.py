@@ -1,67 +1,97 @@
 """From the homes' shares to a few groups' sums. Past this point there are no homes."""
 
-from collections.abc import Callable
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
 from common.arrays import Array
-from la_service.homes.conditions import Conditions
-from la_service.homes.fleet import Homes
-from la_service.homes.forecast import Forecast, forecast
 from la_service.offer.document import KINDS, Store
-from la_service.offer.shares import Shares, kinds_of
-
-HOMES = "homes"
-Sums = dict[str, Array]
-"""For each quantity and for `HOMES`, an array with one column for each kind of home."""
-
-
-def sum_shares(
-    homes: Homes, conditions: Conditions, shares_of: Callable[[Forecast, Conditions], Shares]
-) -> Sums:
-    """Homes that cannot be steered give nothing, and are not counted."""
-    sums: Sums = {}
-    for _, block in homes.blocks():
-        part = forecast(block, conditions)
-        member = np.eye(KINDS)[kinds_of(block)] * part.steerable[:, None]
-        shares = {HOMES: np.ones((1, len(block))), **shares_of(part, conditions)}
-        for name, share in shares.items():
-            sums[name] = sums.get(name, 0) + share @ member
-    return sums
+from la_service.offer.settings import PrivacySettings
+from la_service.offer.shares import Block
 
 
 @dataclass(frozen=True, eq=False)
 class Group:
+    """Some kinds of home. `sums` and `givers` have an array for each quantity of the offer."""
+
     kinds: tuple[int, ...]
+    homes: float
     sums: dict[str, Array]
-
-    @property
-    def homes(self) -> float:
-        return float(self.sums[HOMES][0])
-
-    @property
-    def can_store(self) -> bool:
-        room_kwh = self.sums["max_eased_kwh"] + self.sums["max_boosted_kwh"]
-        return bool(room_kwh.any() and self.sums["max_reduction_kw"].any())
+    givers: dict[str, Array]
+    """How many homes add anything to each sum."""
+    rated_kw: float = 0.0
+    largest_kw: float = 0.0
 
     def joined(self, other: "Group") -> "Group":
-        sums = {name: values + other.sums[name] for name, values in self.sums.items()}
-        return Group(tuple(sorted(self.kinds + other.kinds)), sums)
+        return Group(
+            tuple(sorted({*self.kinds, *other.kinds})),
+            self.homes + other.homes,
+            {name: values + other.sums[name] for name, values in self.sums.items()},
+            {name: values + other.givers[name] for name, values in self.givers.items()},
+            self.rated_kw + other.rated_kw,
+            max(self.largest_kw, other.largest_kw),
+        )
 
-    def store(self, start_c: tuple[float, float]) -> Store:
-        numbers = {
-            name: values.tolist() if name.startswith("max_") else float(values[0])
-            for name, values in self.sums.items()
-            if name != HOMES
+    def exposure(self, privacy: PrivacySettings) -> str | None:
+        """Why these homes are too few to hide one of them, if they are."""
+        if self.homes < privacy.min_homes:
+            return f"fewer than {privacy.min_homes} of its homes can be steered"
+        if self.largest_kw > privacy.max_share * self.rated_kw:
+            return f"one home is over {privacy.max_share:.0%} of its rated power"
+        return None
+
+    def without_thin_sums(self, min_homes: int) -> dict[str, Array]:
+        """On a mild day only a few homes may have anything to give. Such a sum becomes zero."""
+        return {
+            name: values * (self.givers[name] >= min_homes) for name, values in self.sums.items()
         }
-        starts = {"start_air_c": start_c[0], "start_wall_c": start_c[1]}
-        return Store.model_validate({"kinds": self.kinds, **numbers, **starts})
 
 
-def groups_of(sums: Sums) -> list[Group]:
-    """One group for each kind that has homes."""
-    return [
-        Group((kind,), {name: values[:, kind] for name, values in sums.items()})
-        for kind in sums[HOMES][0].nonzero()[0].tolist()
-    ]
+def sum_by_kind(blocks: Iterable[Block]) -> list[Group]:
+    """One group for each kind that has homes to steer."""
+    parts: list[list[Group]] = [[] for _ in range(KINDS)]
+    for block in blocks:
+        member = np.eye(KINDS)[block.kinds]
+        sums = {name: share @ member for name, share in block.shares.items()}
+        givers = {name: (share > 0) @ member for name, share in block.shares.items()}
+        for kind in np.unique(block.kinds).tolist():
+            rated_kw = block.rated_kw[block.kinds == kind]
+            own = ({name: each[:, kind] for name, each in d.items()} for d in (sums, givers))
+            parts[kind].append(
+                Group((kind,), len(rated_kw), next(own), next(own), rated_kw.sum(), rated_kw.max())
+            )
+    return [reduce(Group.joined, each) for each in parts if each]
+
+
+def merge_exposed(groups: list[Group], privacy: PrivacySettings) -> list[Group]:
+    """Join each group that would expose a home to the nearest other, while there is one."""
+    groups = sorted(groups, key=lambda group: group.homes)
+    while len(groups) > 1 and (exposed := next((g for g in groups if g.exposure(privacy)), None)):
+        groups.remove(exposed)
+        nearest = min(groups, key=lambda group: _distance(group, exposed))
+        groups[groups.index(nearest)] = nearest.joined(exposed)
+    return sorted(groups, key=lambda group: group.kinds)
+
+
+def _distance(one: Group, other: Group) -> float:
+    """A like time constant matters more than a like size of unit."""
+    speeds = KINDS // 2
+    return min(
+        abs(a % speeds - b % speeds) + abs(a // speeds - b // speeds) / 2
+        for a in one.kinds
+        for b in other.kinds
+    )
+
+
+def as_store(kinds: tuple[int, ...], sums: dict[str, Array]) -> Store | None:
+    """None if these homes have nothing to give."""
+    room_kwh = sums["max_eased_kwh"] + sums["max_boosted_kwh"]
+    if not (room_kwh.any() and sums["max_reduction_kw"].any()):
+        return None
+    numbers = {
+        name: values.tolist() if name.startswith("max_") else float(values[0])
+        for name, values in sums.items()
+    }
+    return Store.model_validate({"kinds": kinds, **numbers})

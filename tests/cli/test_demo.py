@@ -1,5 +1,7 @@
 """The whole job, as two real processes. Figures are recomputed from the CSV files."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -25,6 +27,8 @@ def test_the_demo(tmp_path):
     assert site["shed_kwh"] == pytest.approx(0, abs=0.01)
     assert site["rounds"] <= 37
     assert f"{cost + fleet['compensation']:,.2f}" in printed
+
+    assert re.search("Privacy audit +pass", printed)
 
     assert len(steps) == 8640
     assert np.allclose(

@@ -1,7 +1,12 @@
+import sys
+
 import pandas as pd
 import pytest
 
+from common.errors import InputError
+from coolgrid.cli import review
 from coolgrid.studies import NAMES
+from la_service.offer.noise import opendp
 from tests.support import coolgrid
 
 
@@ -9,6 +14,18 @@ def test_one_study_and_an_unknown_one(tmp_path):
     assert "43,046.89" in coolgrid("study", "schedule", "--out", tmp_path).stdout
     assert sorted(path.name for path in tmp_path.iterdir()) == ["index.html", "schedule.csv"]
     assert "convergence" in coolgrid("study", "nope", "--out", tmp_path, expect=2).stderr
+
+
+def test_without_opendp_the_privacy_study_is_skipped_and_says_so(tmp_path, monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "opendp.prelude", None)
+    monkeypatch.setattr(review, "NAMES", ("potential", "privacy"))
+    opendp.cache_clear()
+    review.study("all", tmp_path)
+    assert "Skipped the privacy study" in capsys.readouterr().out
+    assert "Skipped the privacy study" in (tmp_path / "index.html").read_text()
+    assert not (tmp_path / "privacy.csv").exists()
+    with pytest.raises(InputError, match="needs OpenDP"):
+        review.study("privacy", tmp_path)
 
 
 @pytest.mark.slow
@@ -29,6 +46,13 @@ def test_all_studies(tmp_path):
     assert response[0.81] > 2 * response[0.83] > 0
     groups = tables["queue"].drop_duplicates(["cluster", "low_c"])
     assert (groups.homes.sum(), groups.task_kw.sum()) == pytest.approx((5000, 580.8))
+
+    private = tables["privacy"].query("epsilon == 1")
+    assert private.groupby("model").saving_kept.mean().min() >= 0.9
+    delivered = private.dropna()
+    assert len(delivered) == 3
+    assert (delivered.rms_error_kw <= 0.001 * delivered.mean_baseline_kw).all()
+    assert delivered.worst_comfort_excess_c.max() <= 0.1
 
     control = tables["control"].groupby("strategy")
     assert set(control.size()) == {20}

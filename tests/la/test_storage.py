@@ -42,8 +42,9 @@ def as_central_program(offer):
     for store, share in zip(stores, shares, strict=True):
         pulse = store.air_kwh_per_c * integrated_air_c(store, np.eye(count)[0], step_h)
         response = sum(value * np.eye(count, k=-lag) for lag, value in enumerate(pulse))
-        least_kwh = -np.array(store.max_boosted_kwh)
-        rules.append(LinearConstraint(response @ share, least_kwh, store.max_eased_kwh))
+        slack_kwh = 0.002 * store.air_kwh_per_c
+        boosted, eased = np.maximum([store.max_boosted_kwh, store.max_eased_kwh], slack_kwh)
+        rules.append(LinearConstraint(response @ share, -boosted, eased))
     free = np.full(count, np.inf)
     return Aggregator(
         paid.sum(axis=0) * offer.compensation_per_kwh * step_h,

@@ -1,0 +1,84 @@
+"""A transcript's messages, paired into calls and decoded as far as they can be."""
+
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+from common.arrays import Array
+from common.proposal import Proposal
+from common.timegrid import TimeGrid
+from common.wire.codec import decode_reply, decode_request
+from common.wire.messages import (
+    METHODS,
+    Commit,
+    Exchange,
+    Open,
+    RefusalError,
+    Reply,
+    Request,
+    Result,
+    check_vector,
+)
+from coolgrid.audit.reader import Item, Reading
+
+
+@dataclass(eq=False)
+class Call:
+    asked: Item
+    answered: Item | None = None
+    """None if the party stopped before it recorded how the call ended."""
+    request: Request | None = None
+    reply: Reply | None = None
+
+    @property
+    def accepted(self) -> bool:
+        return bool(self.reply and self.reply.result is Result.OK)
+
+    @property
+    def got_through(self) -> bool:
+        return bool(self.answered and self.answered.message.status == "OK")
+
+
+@dataclass(eq=False)
+class Dialogue:
+    reading: Reading
+    calls: list[Call] = field(default_factory=list)
+    unasked: list[Item] = field(default_factory=list)
+    """Replies that follow no request."""
+    grid: TimeGrid | None = None
+    currency: str = ""
+    rounds: dict[int, tuple[Proposal, Array]] = field(default_factory=dict)
+    """The first sound answer to each round."""
+    agreed: int | None = None
+
+    @classmethod
+    def of(cls, reading: Reading) -> "Dialogue":
+        dialogue = cls(reading)
+        for item in reading.items:
+            last = dialogue.calls[-1] if dialogue.calls else None
+            if item.is_request:
+                dialogue.calls.append(Call(item))
+            elif last and not last.answered and last.asked.message.method == item.message.method:
+                last.answered = item
+            else:
+                dialogue.unasked.append(item)
+        for call in dialogue.calls:
+            if call.asked.message.method in METHODS:
+                with suppress(RefusalError):  # the conformance check names what is wrong
+                    dialogue._follow(call)
+        return dialogue
+
+    def _follow(self, call: Call) -> None:
+        method = call.asked.message.method
+        call.request = decode_request(method, call.asked.message.payload)
+        if call.answered and call.got_through:
+            call.reply = decode_reply(method, call.answered.message.payload)
+        match call.request if call.accepted else None:
+            case Open() as request if not self.grid:
+                self.grid, self.currency = request.checked_grid(), request.currency
+            case Exchange() as request if self.grid and call.reply:
+                request.check(self.grid)
+                check_vector(call.reply.reduction_kw, self.grid)
+                answered = request.proposal, call.reply.reduction_kw
+                self.rounds.setdefault(request.proposal.round, answered)
+            case Commit(round=number):
+                self.agreed = number

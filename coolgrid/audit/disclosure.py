@@ -1,0 +1,137 @@
+"""Check 4: what each side can learn from the transcript alone. It states, and cannot fail."""
+
+from typing import TYPE_CHECKING, Any
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from common.arrays import Array, Mask
+from common.errors import InputError
+from common.timegrid import TimeGrid, local_time
+from coolgrid.audit.dialogue import Dialogue
+from coolgrid.audit.findings import Check, Finding
+from coolgrid.audit.inference import Inference, infer
+from coolgrid.audit.truth import Truth
+
+if TYPE_CHECKING:
+    from bmo_service.site import Site
+
+NAME = "Disclosure"
+
+
+def check_disclosure(dialogue: Dialogue, truth: Truth) -> Check:
+    if not (dialogue.grid and dialogue.rounds):
+        return Check(NAME, [Finding("not checked", "No round has a sound answer to learn from.")])
+    numbers = sorted(dialogue.rounds)
+    agreed = dialogue.agreed if dialogue.agreed in numbers else numbers[-1]
+    learnt = infer([dialogue.rounds[number] for number in numbers], numbers.index(agreed))
+    party = truth.site or truth.aggregator
+    zone = party.config.timezone if party else ZoneInfo("UTC")
+    data: dict[str, Any] = {
+        "timezone": zone.key,
+        "currency": dialogue.currency,
+        **{key: np.asarray(value).tolist() for key, value in vars(learnt).items()},
+    }
+    if truth.site:
+        data |= _site_truth(truth.site, dialogue.grid, dialogue.rounds[agreed][1], learnt)
+    if truth.offer and truth.offer.grid == dialogue.grid:
+        data["true_max_reduction_kw"] = list(truth.offer.max_reduction_kw)
+    if priced := truth.offer or (truth.aggregator and truth.aggregator.config):
+        data["true_compensation_per_kwh"] = priced.compensation_per_kwh
+    texts = [
+        _compensation(learnt, data),
+        _bounds(learnt, data),
+        _prices(learnt, data),
+        _shedding(learnt, data, dialogue.grid, zone),
+    ]
+    if failed := sum(not call.got_through for call in dialogue.calls):
+        texts.append(f"{failed} calls failed on the way. Which ones, and when, is not covered.")
+    return Check(NAME, [Finding("pass", text) for text in texts], data)
+
+
+def _site_truth(site: "Site", grid: TimeGrid, plan_kw: Array, learnt: Inference) -> dict[str, Any]:
+    """The true marginal price lies between the site's slopes on either side of the plan."""
+    from bmo_service.schedule import Scheduler
+
+    day = site.day(grid.day(site.config.timezone))
+    if day.grid != grid:
+        raise InputError("The site's file has another step or time zone than the transcript.")
+    scheduler = Scheduler(day)
+    nudge_kw = 1e-3 * scheduler.scale.power_kw
+
+    def cost(change_kw: Array) -> float:
+        absorbed = scheduler.absorbs(plan_kw + change_kw)
+        return scheduler.relaxation.draft(plan_kw + change_kw).cost if absorbed else np.inf
+
+    here = cost(0 * plan_kw)
+    if here == np.inf:
+        raise InputError("The site cannot absorb the agreed plan, so its file is another site's.")
+    more, less = (
+        (here - np.array([cost(step) for step in side * np.eye(grid.count)])) / (side * grid.step_h)
+        for side in (nudge_kw, -nudge_kw)
+    )
+    seen = learnt.marginal_price_per_kwh
+    return {
+        "true_price_per_kwh": day.price_per_kwh.tolist(),
+        "marginal_price_error": float(np.maximum(more - seen, seen - less).clip(0).max()),
+        "true_overloaded": (day.load_kw - day.pv_kw > day.connection.max_import_kw).tolist(),
+    }
+
+
+def _compensation(learnt: Inference, data: dict[str, Any]) -> str:
+    if (price := learnt.compensation_per_kwh) is None:
+        return "The LA gave no reduction, so the BMO cannot read its compensation price."
+    text = (
+        f"The BMO can read the compensation price: {price:.6g}"
+        if learnt.compensation_is_exact
+        else f"The BMO can only bound the compensation price: the LA gave something at {price:.6g}"
+    ) + f" {data['currency']} per kWh."
+    if (true := data.get("true_compensation_per_kwh")) is not None:
+        text += f" It is {true:.6g}, an error of {abs(price - true):.1e}."
+    return text
+
+
+def _bounds(learnt: Inference, data: dict[str, Any]) -> str:
+    seen_kw, stuck = learnt.seen_reduction_kw, learnt.at_bound
+    text = (
+        f"The BMO sees the offer's bound in {stuck.sum()} of {len(stuck)} intervals, and a floor "
+        f"under it in the rest. The largest reduction seen is {seen_kw.max():,.1f} kW."
+    )
+    if "true_max_reduction_kw" in data:
+        error_kw = np.abs(data["true_max_reduction_kw"] - seen_kw)
+        text += f" The error is at most {error_kw[stuck].max(initial=0):,.1f} kW in the first,"
+        text += f" and {error_kw[~stuck].max(initial=0):,.1f} kW in the rest."
+    return text
+
+
+def _prices(learnt: Inference, data: dict[str, Any]) -> str:
+    seen = learnt.marginal_price_per_kwh
+    text = (
+        f"The LA can read the site's marginal price in every interval: {seen.min():.4g} to "
+        f"{seen.max():.4g} {data['currency']} per kWh."
+    )
+    if "true_price_per_kwh" in data:
+        same = np.isclose(seen, data["true_price_per_kwh"], rtol=0.01).sum()
+        text += f" The error is at most {data['marginal_price_error']:.1e}."
+        text += f" In {same} intervals this is the site's import price, within 1 %."
+    return text
+
+
+def _shedding(learnt: Inference, data: dict[str, Any], grid: TimeGrid, zone: ZoneInfo) -> str:
+    seen = learnt.overloaded
+    text = (
+        f"The LA can tell that the site would shed, or nearly, at {_spans(seen, grid, zone)}."
+        if seen.any()
+        else "The LA sees no hour in which the site would shed."
+    )
+    if "true_overloaded" in data:
+        true = np.array(data["true_overloaded"])
+        text += f" That finds {(seen & true).sum()} of the {true.sum()} overloaded intervals,"
+        text += f" and {(seen & ~true).sum()} others."
+    return text
+
+
+def _spans(chosen: Mask, grid: TimeGrid, zone: ZoneInfo) -> str:
+    turns = np.diff(chosen, prepend=False, append=False).nonzero()[0]
+    times = [f"{local_time(moment_s, zone):%H:%M}" for moment_s in grid.edges_s[turns].tolist()]
+    return ", ".join(map("-".join, zip(times[::2], times[1::2], strict=True))) + f" ({zone.key})"

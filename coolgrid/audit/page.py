@@ -1,0 +1,59 @@
+"""The audit as a page."""
+
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from common.pages import Drawing, Page, Section, Table, Verdict
+from common.pages.charts import BLUE, GREEN, INK, DayChart
+from common.timegrid import TimeGrid
+from coolgrid.audit import Audit
+
+QUESTIONS = {
+    "Integrity": "Are the transcripts whole, signed by their parties, and in agreement?",
+    "Conformance": "Do the raw bytes hold the contract's fields, and nothing else?",
+    "Replay": "Does every answer follow from the offer and the request alone?",
+    "Disclosure": "What can each side work out anyway? This check states it, and cannot fail.",
+    "One home": "How far can a single home move the offer?",
+}
+
+
+def audit_page(audit: Audit) -> Page:
+    sections = [
+        Section(
+            check.name,
+            QUESTIONS[check.name],
+            _charts(check.data, audit.grid) if check.name == "Disclosure" else (),
+            [
+                Table(
+                    ("", "Evidence"), [(Verdict(each.status), each.text) for each in check.findings]
+                )
+            ],
+            verdict=Verdict(check.status),
+        )
+        for check in audit.checks
+    ]
+    return Page(
+        f"Privacy audit: {audit.status}",
+        "The claim under test: every answer of the aggregator is a function of its offer, and the "
+        "offer holds only sums over many homes. Timing, and the site's own meter, are not covered.",
+        sections=sections,
+    )
+
+
+def _charts(data: dict[str, Any], grid: TimeGrid | None) -> list[Drawing]:
+    if not (data and grid):
+        return []
+    zone = ZoneInfo(data["timezone"])
+    offer = DayChart(grid, zone, "kW", 2.2)
+    offer.steps("Largest reduction that the BMO saw", np.array(data["seen_reduction_kw"]), GREEN)
+    prices = DayChart(grid, zone, f"{data['currency']} per kWh", 2.2)
+    prices.steps("Marginal price that the LA saw", np.array(data["marginal_price_per_kwh"]), BLUE)
+    for chart, key, label in (
+        (offer, "true_max_reduction_kw", "The offer's true bound"),
+        (prices, "true_price_per_kwh", "The true import price"),
+    ):
+        if key in data:
+            chart.steps(label, np.array(data[key]), INK, "dashed")
+    return [offer, prices]

@@ -1,0 +1,79 @@
+"""Check 3: every answer can be recomputed from the offer and the BMO's request alone."""
+
+from collections.abc import Iterator, Sequence
+from functools import cache
+
+import numpy as np
+
+from common.arrays import Array
+from common.proximal import SolverError
+from common.wire.codec import decode_request
+from common.wire.messages import Exchange, RefusalError, Result
+from coolgrid.audit.dialogue import Dialogue
+from coolgrid.audit.findings import Check, Finding, judged
+from coolgrid.audit.truth import Truth
+from la_service.offer.answer import Responder
+from la_service.offer.document import Offer
+
+NAME = "Replay"
+
+
+def check_replay(dialogues: Sequence[Dialogue], truth: Truth, tolerance_kw: float) -> Check:
+    if truth.offer_fault:
+        return Check(NAME, [Finding("fail", truth.offer_fault)])
+    if not (offer := truth.offer):
+        return Check(NAME, [Finding("not checked", "Give the LA's offer.json as --offer.")])
+    opened = [dialogue for dialogue in dialogues if dialogue.grid]
+    if any((each.grid, each.currency) != (offer.grid, offer.currency) for each in opened):
+        return Check(NAME, [Finding("fail", "The offer is for other hours, or another currency.")])
+    if not any(dialogue.rounds for dialogue in opened):
+        return Check(NAME, [Finding("not checked", "No round has a sound answer to replay.")])
+
+    differences = list(_differences(opened, offer))
+    worst_kw = max((kw for _, kw in differences if kw < np.inf), default=0.0)
+    rounds = max(len(dialogue.rounds) for dialogue in opened)
+    fine = (
+        f"All {rounds} answers match only within {worst_kw:.1e} kW, under the tolerance that you "
+        "set. Differences that small are not verified, and could carry data."
+        if differences
+        else f"All {rounds} answers match bit for bit, so they hold nothing beyond the offer."
+    )
+    faults = (
+        f"{place}: the offer gives another answer"
+        + (f", by up to {kw:.1e} kW." if kw < np.inf else ".")
+        for place, kw in differences
+        if kw > tolerance_kw or not tolerance_kw
+    )
+    stores = f", in {len(offer.stores)} store{'s' * (len(offer.stores) > 1)}" * bool(offer.stores)
+    sums = Finding("pass", f"The {offer.model} offer holds only its documented sums{stores}.")
+    data = {"bit_for_bit": not differences, "largest_difference_kw": worst_kw}
+    return Check(NAME, [sums, *judged(faults, fine)], data)
+
+
+def _differences(dialogues: Sequence[Dialogue], offer: Offer) -> Iterator[tuple[str, float]]:
+    """Each reply that is not exactly the offer's, and by how much. A needless refusal counts."""
+    responder = Responder(offer)
+
+    @cache
+    def answer_kw(payload: bytes) -> Array | None:
+        request = decode_request("Exchange", payload)
+        assert isinstance(request, Exchange)
+        try:
+            request.check(offer.grid)
+            return responder.answer(request.proposal)
+        except (RefusalError, SolverError):
+            return None
+
+    for call in (call for dialogue in dialogues for call in dialogue.calls):
+        if isinstance(call.request, Exchange) and call.answered and call.reply:
+            if call.reply.result in (Result.CLOSED, Result.UNKNOWN_PLAN, Result.CONFLICT):
+                continue  # these follow from the plan's state, and not from the offer
+            ours, theirs = answer_kw(call.asked.message.payload), call.reply.reduction_kw
+            if ours is None or len(ours) != len(theirs):
+                if ours is not None or call.accepted:
+                    yield call.answered.place, np.inf
+            elif ours.tobytes() != theirs.tobytes():
+                yield (
+                    call.answered.place,
+                    float(np.nan_to_num(np.abs(ours - theirs), nan=np.inf, posinf=np.inf).max()),
+                )

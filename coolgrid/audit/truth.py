@@ -1,0 +1,45 @@
+"""The private files that a reviewer may have been shown."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from common.errors import InputError
+from common.files import read_json
+from la_service.offer.document import Offer
+
+if TYPE_CHECKING:
+    from bmo_service.site import Site
+    from la_service.aggregator import Aggregator
+
+
+@dataclass
+class Truth:
+    offer: Offer | None = None
+    offer_fault: str | None = None
+    """Why the file given as the offer holds something other than an offer's sums."""
+    site: "Site | None" = None
+    aggregator: "Aggregator | None" = None
+
+    @classmethod
+    def load(cls, offer: Path | None, configs: Sequence[Path]) -> "Truth":
+        truth = cls()
+        if offer:
+            document = read_json(offer)
+            try:
+                truth.offer = Offer.parse(document, offer)
+            except InputError as error:
+                if "max_reduction_kw" not in document:
+                    raise
+                truth.offer_fault = str(error).removesuffix(" Name the LA's offer.json.")
+        if configs:  # the parties' code is slow to import, and most audits need none of it
+            from bmo_service.site import Site
+            from coolgrid.parties import load_party
+
+            for party in map(load_party, configs):
+                if isinstance(party, Site):
+                    truth.site = party
+                else:
+                    truth.aggregator = party
+        return truth

@@ -1,0 +1,21 @@
+"""Read a TOML file that may be either party's."""
+
+from pathlib import Path
+
+from bmo_service.config import SiteConfig
+from bmo_service.site import Site
+from common.errors import InputError
+from common.settings import read_toml
+from la_service.aggregator import Aggregator
+from la_service.config import AggregatorConfig
+
+
+def load_party(path: Path) -> Site | Aggregator:
+    keys = read_toml(path).keys()
+    site, fleet = (len(keys & kind.model_fields) for kind in (SiteConfig, AggregatorConfig))
+    if site == fleet:
+        raise InputError(
+            f"{path} is neither a site's file, which has load and [grid], nor an aggregator's, "
+            "which has weather and [fleet]. `coolgrid init DIR` writes one of each."
+        )
+    return Site.load(path) if site > fleet else Aggregator.load(path)

@@ -1,0 +1,66 @@
+"""What differential privacy costs: the saving that is kept, against epsilon."""
+
+from typing import Any
+
+import numpy as np
+
+from common.pages.charts import BLUE, GREEN, GREY, Chart
+from coolgrid.studies import setting
+from coolgrid.studies.page import Study
+from la_service.control.task import Task
+from la_service.delivery.day import Delivery
+
+EPSILONS = (0.1, 0.3, 1.0, 3.0)
+DELTA = 1e-6
+DRAWS = 20
+DELIVERED_DRAWS = 3
+"""Of the thermal offer at ε = 1."""
+
+
+def draws(model: str, epsilon: float, exact_saving: float) -> list[dict[str, Any]]:
+    fleet = setting.aggregator(offer={"model": model}, privacy={"epsilon": epsilon, "delta": DELTA})
+    grid, rows = setting.site_day().grid, []
+    for draw in range(DRAWS):
+        offer, _ = fleet.offer(grid)
+        deal = setting.agree(offer)
+        row = {"model": model, "epsilon": epsilon, "draw": draw, "system_cost": deal.cost}
+        row["saving_kept"] = deal.saving / exact_saving
+        if (model, epsilon) == ("thermal", 1) and draw < DELIVERED_DRAWS:
+            task = Task.agreed(offer, deal.outcome.plan.reduction_kw, fleet.homes)
+            row |= Delivery(fleet.outlook(grid), task, fleet.config).run().summary()
+        rows.append(row)
+    return rows
+
+
+def study() -> Study:
+    chart = Chart("ε for the day", "System cost, CNY").logarithmic("x")
+    chart.level("No reduction", setting.plan_alone().cost, GREY)
+    comparison, rows = [], []
+    for model, colour in (("thermal", GREEN), ("steady", BLUE)):
+        exact = setting.agree(setting.offer(model))
+        by_epsilon = [draws(model, epsilon, exact.saving) for epsilon in EPSILONS]
+        costs, kept = (
+            np.array([[row[key] for row in each] for each in by_epsilon])
+            for key in ("system_cost", "saving_kept")
+        )
+        chart.area("", EPSILONS, costs.min(axis=1), costs.max(axis=1), f"{colour}33")
+        chart.line(f"{model}, private", EPSILONS, costs.mean(axis=1), colour, marker="o")
+        chart.level(f"{model}, exact", exact.cost, colour)
+        shares = ", ".join(f"{share:.1%}" for share in kept.mean(axis=1))
+        comparison.append(
+            (f"Saving kept, {model}, at ε = {', '.join(map(str, EPSILONS))}", shares, "")
+        )
+        rows += [row for each in by_epsilon for row in each]
+    chart.axes.set_xticks(EPSILONS)
+    error = max(r["rms_error_kw"] / r["mean_baseline_kw"] for r in rows if "rms_error_kw" in r)
+    comparison.append(
+        (f"Worst RMS error of {DELIVERED_DRAWS} deliveries at ε = 1", f"{error:.3%}", "")
+    )
+    return Study(
+        "Privacy",
+        f"The mean and range of {DRAWS} draws, at δ = {DELTA:g}. The paper has no such experiment. "
+        "The noise comes from OpenDP's secure source and cannot be seeded, so each run differs.",
+        comparison,
+        rows,
+        [chart],
+    )
