@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 STUBS ?= .
 
-.PHONY: demo test test-slow lint stubs bench
+.PHONY: demo test test-slow test-docker lint stubs bench
 
 demo: $(VENV)/.product
 	$(BIN)/coolgrid demo --out out
@@ -12,7 +12,10 @@ test: $(VENV)/.dev
 	$(BIN)/pytest -n 2 -m "not slow"
 
 test-slow: $(VENV)/.dev
-	$(BIN)/pytest -n 2 -m slow
+	$(BIN)/pytest -n 2 -m "slow and not docker"
+
+test-docker: $(VENV)/.dev
+	$(BIN)/pytest -m docker
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check

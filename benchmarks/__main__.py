@@ -8,7 +8,7 @@ from importlib import import_module
 for pool in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(pool, "1")  # as the command line does
 
-NAMES = ("demo", "delivery", "audit", "reading")
+NAMES = ("demo", "delivery", "audit", "service", "faults", "reading")
 
 
 def main(names: list[str]) -> int:
@@ -27,4 +27,5 @@ def main(names: list[str]) -> int:
     return min(missed, 1)
 
 
-sys.exit(main(sys.argv[1:]))
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

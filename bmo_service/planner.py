@@ -20,8 +20,9 @@ from common.arrays import Array
 from common.errors import InputError, NoAgreementError
 from common.events import event, warning
 from common.files import json_bytes, read_json
-from common.planbook import SUMMARY, Entry, PlanBook
+from common.planbook import SUMMARY, Entry, PlanBook, State
 from common.proposal import Proposal
+from common.proximal import SolverError
 from common.transcript import Transcript
 from common.wire.client import Peer, UnreachableError
 from common.wire.messages import (
@@ -37,6 +38,7 @@ from common.wire.messages import (
     method_of,
 )
 
+_UNSETTLED: tuple[State, ...] = ("open", "committing", "abandoned")
 _ADVICE = {
     Result.WRONG_CURRENCY: "It works in another currency. Use the same one in both files.",
     Result.NO_OFFER: "It cannot make an offer for this day. Its own log says why.",
@@ -46,20 +48,14 @@ _ADVICE = {
 
 class Planner:
     def __init__(self, book: PlanBook, peer: Peer) -> None:
-        self._book, self._peer = book, peer
+        self.book, self._peer = book, peer
 
     def plan(self, site: Site, day: date, initial_kwh: float | None = None) -> dict[str, Any]:
         """Negotiate `day`, store the plan or the fallback, and return its summary."""
-        site_day = site.day(day, initial_kwh)
-        scheduler = Scheduler(site_day)
-        alone = scheduler.plan(0 * site_day.load_kw)
-        if alone is None:
-            raise InputError(f"The site has no feasible schedule on {day}. Check its limits.")
-        result = DayResult(secrets.token_hex(16), day, site.config, site_day, alone)
-        entry = Entry(plan_id=result.plan_id, state="open", day=day, grid=site_day.grid)
+        entry, result, scheduler = _begin(site, day, initial_kwh)
         try:
             self.settle()
-            result = self._agree(self._book.save(entry), result, scheduler)
+            result = self._agree(self.book.save(entry), result, scheduler)
         except NoAgreementError as error:
             result = self._fall_back(entry, result, error)
         for note in result.notes:
@@ -67,21 +63,40 @@ class Planner:
         event("planned", f"{day}: {result.summary()['status']}.", **result.summary())
         return result.summary()
 
-    def settle(self) -> None:
+    def cancel(self, site: Site, day: date) -> None:
+        """Withdraw every plan for `day`. If the LA cannot be told now, it is owed the Cancel."""
+        plans = [card for card in self.book.cards("agreed", "committing") if card.day == day]
+        if not plans:
+            raise InputError(f"{self.book.out} holds no agreed plan for {day}. Check --day.")
+        start_kwh = read_json(self.book.folder(plans[-1].plan_id) / SUMMARY)["initial_stored_kwh"]
+        entry, result, _ = _begin(site, day, start_kwh)
+        for card in plans:  # oldest first, so that no earlier plan comes back into force
+            self.book.save(self.book.load(card.plan_id), state="open")
+        self._fall_back(entry, result, NoAgreementError("The site cancelled the agreed plan."))
+        self.settle()
+
+    @property
+    def in_doubt(self) -> bool:
+        return bool(self.book.cards(*_UNSETTLED))
+
+    def settle(self, wait_s: float | None = None) -> None:
         """Finish whatever an earlier run left in doubt. Raises if the LA cannot be reached."""
-        for card in self._book.cards("open", "committing", "abandoned"):
-            entry = self._book.load(card.plan_id)
+        for card in self.book.cards(*_UNSETTLED):
+            entry = self.book.load(card.plan_id)
             if entry.state == "committing":
-                reply = self._peer.call(Commit(entry.plan_id, entry.round), self._transcript(entry))
+                commit = Commit(entry.plan_id, entry.round)
+                try:
+                    reply = self._peer.call(commit, self._transcript(entry), wait_s)
+                finally:
+                    self.book.publish(entry.plan_id)
                 if reply.result is Result.OK:
                     self._close(entry, "agreed")
                     continue
-                self._void(entry, f"The LA refused the plan with {reply.result.name}.")
-            self._withdraw(entry)
-
-    def agreed_summary(self, day: date) -> dict[str, Any] | None:
-        card = self._book.in_force().get(day)
-        return read_json(self._book.folder(card.plan_id) / SUMMARY) if card else None
+                warning(
+                    "refused", f"{entry.day}: the LA refused the plan with {reply.result.name}."
+                )
+                self._void(entry)
+            self._withdraw(entry, wait_s)
 
     def _agree(self, entry: Entry, result: DayResult, scheduler: Scheduler) -> DayResult:
         transcript, grid = self._transcript(entry), result.site_day.grid
@@ -107,7 +122,7 @@ class Planner:
         result = replace(result, outcome=outcome, negotiation_s=time.perf_counter() - began_s)
         self._store(result)
         reduction_kw = tuple(outcome.plan.reduction_kw.tolist())
-        entry = self._book.save(
+        entry = self.book.save(
             entry, state="committing", round=outcome.round, reduction_kw=reduction_kw
         )
         self._call(Commit(entry.plan_id, outcome.round), transcript)
@@ -116,14 +131,14 @@ class Planner:
 
     def _fall_back(self, entry: Entry, result: DayResult, error: NoAgreementError) -> DayResult:
         reason = str(error)
-        if earlier := self._book.in_force().get(result.day):
+        if earlier := self.book.in_force().get(result.day):
             reason += f" The earlier plan for this day, {earlier.plan_id}, still stands."
         result = replace(result, reason=reason)
-        for card in self._book.cards("committing"):
+        for card in self.book.cards("committing"):
             if card.day == result.day:  # the site will not act on it now, so it is to be cancelled
-                self._book.save(self._book.load(card.plan_id), state="open")
+                self.book.save(self.book.load(card.plan_id), state="open")
         # In this order, a kill can never leave a fallback's files under an agreed plan's name.
-        entry = self._book.save(entry, state="open")
+        entry = self.book.save(entry, state="open")
         self._store(result)
         self._close(entry, "abandoned")
         if not (isinstance(error, UnreachableError) and self._transcript(entry).size):
@@ -132,20 +147,19 @@ class Planner:
         return result
 
     def _withdraw(self, entry: Entry, wait_s: float | None = None) -> None:
-        if self._book.state(entry.plan_id) == "open":
-            self._void(entry, "The BMO stopped before the plan was agreed.")
+        if self.book.state(entry.plan_id) == "open":
+            self._void(entry)
         if (transcript := self._transcript(entry)).size:  # or the LA has never heard of it
             try:
                 self._call(Cancel(entry.plan_id), transcript, wait_s)
             except NoAgreementError:
-                self._book.publish(entry.plan_id)
+                self.book.publish(entry.plan_id)
                 raise
         self._close(entry, "cancelled")
 
-    def _void(self, entry: Entry, reason: str) -> None:
+    def _void(self, entry: Entry) -> None:
         """Drop the files of a plan that is not, or is no longer, agreed."""
-        self._book.drop(entry.plan_id, "plan.csv", "report.html", SUMMARY)
-        warning("voided", f"{entry.day}: {reason}", plan_id=entry.plan_id)
+        self.book.drop(entry.plan_id, SUMMARY, "plan.csv", "report.html")
 
     def _call(self, request: Request, transcript: Transcript, wait_s: float | None = None) -> Reply:
         reply = self._peer.call(request, transcript, wait_s)
@@ -157,12 +171,30 @@ class Planner:
         return reply
 
     def _transcript(self, entry: Entry) -> Transcript:
-        return self._book.transcript(entry.plan_id)
+        return self.book.transcript(entry.plan_id)
 
     def _store(self, result: DayResult) -> None:
         files = {"plan.csv": result.plan_csv(), "report.html": report(result).to_bytes()}
-        self._book.put(result.plan_id, {**files, SUMMARY: json_bytes(result.summary())})
+        self.book.put(result.plan_id, {**files, SUMMARY: json_bytes(result.summary())})
 
-    def _close(self, entry: Entry, state: str) -> None:
-        self._book.save(entry, state=state)
-        self._book.publish(entry.plan_id)
+    def _close(self, entry: Entry, state: State) -> None:
+        self.book.save(entry, state=state)
+        self.book.publish(entry.plan_id)
+
+
+def _begin(site: Site, day: date, initial_kwh: float | None) -> tuple[Entry, DayResult, Scheduler]:
+    """A new plan id, with the fallback worked out before the LA is ever called."""
+    site_day = site.day(day, initial_kwh)
+    try:
+        scheduler = Scheduler(site_day)
+        alone = scheduler.plan(0 * site_day.load_kw)
+    except SolverError:
+        alone = None
+    if alone is None:
+        raise InputError(f"The site cannot be scheduled on {day}. Check the size of its numbers.")
+    result = DayResult(secrets.token_hex(16), day, site.config, site_day, alone)
+    return (
+        Entry(plan_id=result.plan_id, state="open", day=day, grid=site_day.grid),
+        result,
+        scheduler,
+    )

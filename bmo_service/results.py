@@ -57,7 +57,7 @@ class DayResult:
         return notes
 
     def summary(self) -> dict[str, Any]:
-        outcome, plan = self.outcome, self.plan
+        outcome, plan, battery = self.outcome, self.plan, self.site_day.battery
         return {
             "day": self.day.isoformat(),
             "plan_id": self.plan_id,
@@ -72,7 +72,8 @@ class DayResult:
             "site_cost_without_reduction": self.alone.cost,
             "shed_kwh": plan.shed_kwh,
             "shed_kwh_without_reduction": self.alone.shed_kwh,
-            "final_stored_kwh": float(plan.stored_kwh[-1]),
+            "initial_stored_kwh": battery.initial_kwh if battery else None,
+            "final_stored_kwh": max(float(plan.stored_kwh[-1]), 0.0) if battery else None,
             "final_shortfall_kwh": plan.final_shortfall_kwh,
             "notes": self.notes,
         }

@@ -17,6 +17,7 @@ from common.errors import InputError
 from common.files import write_file
 
 VALID_DAYS = 730
+NOTICE_DAYS = 30
 _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}")
 _HOST_NAME = re.compile(r"[A-Za-z0-9_]([A-Za-z0-9._-]{0,251}[A-Za-z0-9])?")
 _SIGNATURE = ec.ECDSA(hashes.SHA256())
@@ -111,6 +112,18 @@ class Credentials:
     @property
     def trusted_pem(self) -> bytes:
         return b"".join(map(pem, self.trusted))
+
+    def expiring(self) -> list[str]:
+        soon = datetime.now(UTC) + timedelta(days=NOTICE_DAYS)
+        ends = {
+            certificate_path(self.identity.stem): self.identity.certificate.not_valid_after_utc,
+            self.trust_path: max(each.not_valid_after_utc for each in self.trusted),
+        }
+        return [
+            f"{path} runs out on {end.astimezone():%Y-%m-%d}. Renew it."
+            for path, end in ends.items()
+            if datetime.now(UTC) < end < soon
+        ]
 
     def out_of_date(self) -> str | None:
         """Why no handshake can succeed with these files today, if that is so."""

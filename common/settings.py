@@ -2,8 +2,10 @@
 
 import codecs
 import difflib
+import hashlib
 import re
 import tomllib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, get_args
 from zoneinfo import ZoneInfo, available_timezones
@@ -81,6 +83,22 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}, line {line}: this is not UTF-8. Save it as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path} is not valid TOML: {error}. Mend that line.") from None
+
+
+def files_stamp(path: Path) -> str:
+    """A digest that changes when a TOML file does, or any file that it names."""
+
+    def named(table: dict[str, Any]) -> Iterator[Path]:
+        for key, value in table.items():
+            if isinstance(value, dict):
+                yield from named(value)
+            elif key == "file" and isinstance(value, str):
+                yield path.parent / Path(value).expanduser()
+
+    settings = read_toml(path)
+    facts = [file.stat() for file in named(settings) if file.exists()]
+    text = repr((settings, [(each.st_size, each.st_mtime_ns) for each in facts]))
+    return hashlib.sha256(text.encode()).hexdigest()
 
 
 def load_settings(path: Path, kind: type[SettingsT]) -> SettingsT:

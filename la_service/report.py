@@ -64,7 +64,7 @@ def _tiles(summary: dict[str, Any]) -> list[Tile]:
         Tile(
             "Delivered",
             f"{summary['delivered_kwh']:,.0f} kWh",
-            f"{summary['switch_ratio']:.2f} times the switches",
+            f"{summary['switch_ratio']:.2f} times the switches" if summary["switch_ratio"] else "",
         ),
         Tile(
             "Tracking error, RMS", f"{summary['rms_error_kw']:,.2f} kW", f"{share:.3%} of baseline"
@@ -111,7 +111,8 @@ def _tracking(record: Record, zone: ZoneInfo) -> Section:
         return values.reshape(-1, CHART_STEP_S // record.steps.step_s)
 
     power = DayChart(record.steps, zone, "kW", 3.2)
-    power.steps("Left alone", by_minute(record.uncontrolled_kw).mean(axis=1), GREY)
+    if not np.isnan(record.uncontrolled_kw).all():
+        power.steps("Left alone", by_minute(record.uncontrolled_kw).mean(axis=1), GREY)
     power.steps("Baseline", by_minute(record.baseline_kw).mean(axis=1), INK, "dashed")
     power.steps("Target", by_minute(record.target_kw).mean(axis=1), ORANGE, "broad")
     power.steps("Power", by_minute(record.power_kw).mean(axis=1), BLUE)

@@ -13,7 +13,6 @@ from la_service.homes.forecast import Outlook
 from la_service.offer.document import Offer
 from la_service.report import report
 
-DELIVERY_FILE = "delivery.csv"
 NOTABLE_MISS, NOTABLE_MISS_KW = 0.02, 2.0
 """An interval that misses by this share of the largest reduction, and this much, gets a note."""
 
@@ -22,30 +21,39 @@ def results(
     entry: Entry, offer: Offer, outlook: Outlook, record: Record | None, zone: ZoneInfo
 ) -> tuple[dict[str, Any], dict[str, bytes]]:
     """The summary, and every file. Without a record, the plan has not been delivered."""
-    reduction_kw, step_h = np.array(entry.reduction_kw), offer.grid.step_h
-    planned_kwh = float(reduction_kw.clip(0).sum() * step_h)
+    reduction_kw = np.array(entry.reduction_kw)
+    planned_kwh, status = float(reduction_kw.clip(0).sum() * offer.grid.step_h), "planned"
+    if record:  # a plan may have taken over, or been withdrawn, during the day
+        planned_kwh = float(record.planned_kw.clip(0).sum() * record.steps.step_h)
+        status = "delivered" if entry.state == "agreed" else "cancelled"
     summary = {
         "day": str(entry.day),
         "plan_id": entry.plan_id,
-        "status": "delivered" if record else "planned",
+        "status": status,
         "currency": offer.currency,
         "compensation": planned_kwh * offer.compensation_per_kwh,
         "planned_kwh": planned_kwh,
         **(record.summary() if record else dict.fromkeys(SCORES)),
-        "notes": [*entry.notes, *(_shortfall(record, zone) if record else [])],
+        "notes": [*entry.notes, *(_absence(record) + _shortfall(record, zone) if record else [])],
     }
     files = {"report.html": report(summary, offer, reduction_kw, outlook, record, zone).to_bytes()}
     if record:
         columns = ("baseline_kw", "target_kw", "power_kw", "uncontrolled_kw")
-        files[DELIVERY_FILE] = csv_bytes(
+        files["delivery.csv"] = csv_bytes(
             {"time": record.steps.stamps(zone), **{n: getattr(record, n).round(4) for n in columns}}
         )
     return summary, {**files, SUMMARY: json_bytes(summary)}
 
 
+def _absence(record: Record) -> list[str]:
+    minutes = record.steps_missed * record.steps.step_s / 60
+    text = f"For {minutes:,.1f} minutes nobody was steering: the LA was down, or had no plan yet."
+    return [text] if minutes else []
+
+
 def _shortfall(record: Record, zone: ZoneInfo) -> list[str]:
     error_kw, grid = record.interval_error_kw, record.grid
-    largest_kw = float((record.baseline_kw - record.target_kw).max())
+    largest_kw = float(record.planned_kw.max())
     if error_kw.max() <= max(NOTABLE_MISS * largest_kw, NOTABLE_MISS_KW):
         return []
     worst = int(error_kw.argmax())

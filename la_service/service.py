@@ -1,72 +1,119 @@
-"""The LA as a process: the desk answers calls, while this thread delivers what was agreed."""
+"""The LA as a process: the desk answers calls, while the dispatcher delivers what was agreed."""
 
+import logging
 import threading
-from functools import partial
+import time
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from common.address import Address
-from common.events import event
+from common.errors import InputError, NoAgreementError
+from common.events import event, warning
 from common.files import sole_writer
 from common.identity import Credentials
-from common.planbook import SUMMARY, Card, PlanBook
+from common.planbook import PlanBook
+from common.settings import files_stamp
+from common.timegrid import TimeGrid
 from common.wire.server import serving
 from la_service.aggregator import Aggregator
-from la_service.control.task import Task
-from la_service.delivery.day import Delivery
+from la_service.delivery.dispatcher import POLL_S, PRIVATE, Dispatcher
 from la_service.desk import Desk
+from la_service.offer.carry import carried_by
 from la_service.offer.document import OFFER_FILE, Offer
 from la_service.offer.ledger import Ledger
-from la_service.results import results
-
-POLL_S = 0.05
 
 
-def serve(
-    config: Path,
-    listen: Address,
-    credentials: Credentials | None,
-    out: Path,
-    plan_only: bool,
-    stop: threading.Event,
-) -> None:
-    aggregator = Aggregator.load(config)
+class _Files:
+    """The LA's files, read again whenever one has changed."""
 
-    def deliver(card: Card) -> None:
-        entry, offer = book.load(card.plan_id), Offer.load(book.folder(card.plan_id) / OFFER_FILE)
-        outlook, record = aggregator.outlook(offer.grid), None
-        if not plan_only:
-            delivery = Delivery(
-                outlook,
-                Task.agreed(offer, np.array(entry.reduction_kw), outlook.homes),
-                aggregator.config,
+    def __init__(self, config: Path) -> None:
+        self._config, self._lock = config, threading.Lock()
+        self._stamp = files_stamp(config)
+        self._aggregator = Aggregator.load(config)
+
+    def fresh(self) -> Aggregator:
+        with self._lock:
+            if (stamp := files_stamp(self._config)) != self._stamp:
+                self._aggregator, self._stamp = Aggregator.load(self._config), stamp
+                event("reloaded", f"Read {self._config} again.")
+            return self._aggregator
+
+    def last_good(self) -> Aggregator:
+        """A slip in a file must not stop a plan that is already agreed."""
+        try:
+            return self.fresh()
+        except InputError as error:
+            warning("not_reloaded", f"{error} Delivery goes on with the files as they were.")
+            return self._aggregator
+
+
+@dataclass(frozen=True)
+class Service:
+    config: Path
+    listen: Address
+    credentials: Credentials | None
+    out: Path
+    speed: float | None = 1.0
+    """1 is the wall clock. None delivers nothing."""
+    once_within_s: float | None = None
+    """Stop after one new plan, which must be agreed within this time."""
+
+    def run(self, stop: threading.Event) -> None:
+        with sole_writer(self.out):
+            self.listen.check_free()
+            files = _Files(self.config)
+            book = PlanBook(self.out, "la", self.credentials.identity if self.credentials else None)
+            ledger = Ledger(self.out / PRIVATE / "ledger")
+            desk = Desk(
+                book,
+                lambda grid: _offer(files.fresh(), grid, book, ledger),
+                files.fresh().config.timezone,
             )
-            while not delivery.finished:
-                if stop.is_set():
-                    return
-                delivery.step()
-                if delivery.steps_done % 360 == 0:
-                    share = delivery.steps_done / delivery.record.steps.count
-                    event("delivering", day=card.day, share=share)
-            record = delivery.run()
-        summary, files = results(entry, offer, outlook, record, aggregator.config.timezone)
-        with desk.lock:
-            book.put(card.plan_id, files)
-            book.publish(card.plan_id)
-        event("finished", f"{card.day}: {summary['status']}.", **summary)
+            dispatcher = Dispatcher(files.last_good, book, desk.lock, self.speed, stop)
+            try:
+                with serving(self.listen, self.credentials, desk.answer) as address:
+                    event("listening", f"Listening on {address}.", port=address.port)
+                    self._supervise(dispatcher, book, stop)
+            finally:
+                desk.close()
+        event("stopped", "Stopped.")
 
-    with sole_writer(out):
-        book = PlanBook(out, "la", credentials.identity if credentials else None)
-        desk = Desk(
-            book,
-            partial(aggregator.offer, ledger=Ledger(out / "private/ledger")),
-            aggregator.config.timezone,
-        )
-        with serving(listen, credentials, desk.answer) as address:
-            event("listening", f"Listening on {address}.", port=address.port)
-            while not stop.wait(POLL_S):
-                for card in book.in_force().values():
-                    if not (book.folder(card.plan_id) / SUMMARY).exists():
-                        deliver(card)
-        desk.close()
+    def _supervise(self, dispatcher: Dispatcher, book: PlanBook, stop: threading.Event) -> None:
+        began_s, earlier = time.monotonic(), book.sequence
+        with ThreadPoolExecutor(2) as threads:
+            workers = [threads.submit(dispatcher.work_ahead)]
+            if self.speed == 1:
+                workers.append(threads.submit(dispatcher.keep_time))
+            try:
+                while not (stop.wait(POLL_S) or any(worker.done() for worker in workers)):
+                    event("alive", level=logging.DEBUG)
+                    if self.once_within_s is not None:
+                        new = {c.plan_id for c in book.cards("agreed") if c.sequence > earlier}
+                        if new & dispatcher.finished:
+                            break
+                        if dispatcher.trouble:
+                            raise dispatcher.trouble
+                        if not new and time.monotonic() - began_s > self.once_within_s:
+                            raise NoAgreementError(
+                                f"No plan was agreed in {self.once_within_s:g} s. See the BMO's "
+                                "log."
+                            )
+            finally:
+                stop.set()
+        for worker in workers:
+            worker.result()
+
+
+def _offer(
+    aggregator: Aggregator, grid: TimeGrid, book: PlanBook, ledger: Ledger
+) -> tuple[Offer, list[str]]:
+    """An offer that starts from the heat which the plan just before it will leave."""
+    carried = {}
+    for card in book.in_force().values():
+        if card.grid and card.grid.end_s == grid.start_s:
+            before = Offer.load(book.folder(card.plan_id) / OFFER_FILE)
+            carried = carried_by(before, np.array(book.load(card.plan_id).reduction_kw))
+    return aggregator.offer(grid, carried, ledger)

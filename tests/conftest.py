@@ -6,6 +6,7 @@ from hypothesis import settings
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("GRPC_VERBOSITY", "NONE")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
 
@@ -28,3 +29,21 @@ def keys(tmp_path_factory):
     for name in ("bmo", "la", "stranger"):
         Identity.create(folder / name, ["127.0.0.1"])
     return folder
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.get_closest_marker("docker") or item.get_closest_marker("root"):
+            item.add_marker(pytest.mark.slow)
+
+
+@pytest.fixture(scope="session")
+def require():
+    """Skips a test where the machine lacks something. In CI, which must have it all, it fails."""
+
+    def require(present, reason):
+        if not present:
+            (pytest.fail if os.environ.get("COOLGRID_NO_SKIPS") else pytest.skip)(reason)
+
+    return require

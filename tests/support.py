@@ -2,12 +2,17 @@
 
 import json
 import shutil
+import socket
 import subprocess
 import sys
 import tomllib
 from contextlib import contextmanager
+from datetime import UTC, datetime, timedelta
 from types import SimpleNamespace
 from zoneinfo import ZoneInfo
+
+import grpc
+import numpy as np
 
 from common.address import Address
 from common.identity import Credentials
@@ -48,6 +53,18 @@ def write_case(folder, homes=300, site=(), aggregator=()):
     return folder
 
 
+def write_current_case(folder, first=None, days=3, zone="UTC", homes=100):
+    """The bundled case's day again and again, from `first` or else from today."""
+    first = first or datetime.now(UTC).date()
+    moved = [("Asia/Shanghai", zone)]
+    write_case(folder, homes, moved, moved)
+    for path in folder.glob("*.csv"):
+        header, rows = path.read_text().split("\n", 1)
+        repeats = (rows.replace(DAY, str(first + timedelta(day))) for day in range(days))
+        path.write_text(f"{header}\n{''.join(repeats)}")
+    return folder
+
+
 def run_case(case, out, *more, day=DAY, expect=0):
     files = "--site", case / "site.toml", "--aggregator", case / "aggregator.toml"
     return coolgrid("run", *files, "--day", day, "--out", out, *more, expect=expect)
@@ -77,8 +94,6 @@ def aggregator(path=AGGREGATOR, **changes):
 
 def write_weather(folder, outdoor_c, irradiance_w_per_m2=0):
     """An hourly weather file for the case's day. Gives the setting that names it."""
-    import numpy as np
-
     rows = np.broadcast_arrays(np.arange(24), outdoor_c, irradiance_w_per_m2)
     lines = [
         f"{DAY} {hour:02}:00,{air:.3f},{sun:.1f}\n" for hour, air, sun in zip(*rows, strict=True)
@@ -89,6 +104,19 @@ def write_weather(folder, outdoor_c, irradiance_w_per_m2=0):
 
 def credentials(keys, own, other):
     return Credentials.load(keys / own, keys / f"{other}.crt")
+
+
+def free_address():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return Address(*probe.getsockname())
+
+
+def raw_channel(address, keys):
+    """The BMO's connection, with none of the product's client in the way."""
+    files = (keys / name for name in ("la.crt", "bmo.key", "bmo.crt"))
+    tls = grpc.ssl_channel_credentials(*(path.read_bytes() for path in files))
+    return grpc.secure_channel(str(address), tls, [("grpc.enable_http_proxy", 0)])
 
 
 def tls_flags(keys, own, other):

@@ -1,4 +1,4 @@
-"""Check 4: what each side can learn from the transcript alone. It states, and cannot fail."""
+"""Check 4: what each side can learn from the transcript alone."""
 
 from typing import TYPE_CHECKING, Any
 from zoneinfo import ZoneInfo
@@ -46,7 +46,11 @@ def check_disclosure(dialogue: Dialogue, truth: Truth) -> Check:
     ]
     if failed := sum(not call.got_through for call in dialogue.calls):
         texts.append(f"{failed} calls failed on the way. Which ones, and when, is not covered.")
-    return Check(NAME, [Finding("pass", text) for text in texts], data)
+    findings = [Finding("pass", text) for text in texts]
+    bound_kw = np.array(data.get("true_max_reduction_kw", np.inf))
+    if (learnt.seen_reduction_kw > bound_kw + 1e-6 * max(bound_kw.max(), 1)).any():
+        findings.append(Finding("fail", "The answers show a reduction beyond the offer's bounds."))
+    return Check(NAME, findings, data)
 
 
 def _site_truth(site: "Site", grid: TimeGrid, plan_kw: Array, learnt: Inference) -> dict[str, Any]:

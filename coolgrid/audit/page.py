@@ -14,7 +14,7 @@ QUESTIONS = {
     "Integrity": "Are the transcripts whole, signed by their parties, and in agreement?",
     "Conformance": "Do the raw bytes hold the contract's fields, and nothing else?",
     "Replay": "Does every answer follow from the offer and the request alone?",
-    "Disclosure": "What can each side work out anyway? This check states it, and cannot fail.",
+    "Disclosure": "What can each side work out anyway? Is it within the offer?",
     "One home": "How far can a single home move the offer?",
 }
 

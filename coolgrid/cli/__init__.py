@@ -3,13 +3,14 @@
 import logging
 import os
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
 from common.errors import CoolgridError
 from common.events import LOGGER, event
-from coolgrid.cli import local, parties, review
+from coolgrid.cli import bmo, la, local, review, setup
 
 app = typer.Typer(
     help="Plan tomorrow's load reduction between a microgrid and an aggregator, in private.",
@@ -17,10 +18,15 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for command in (local.demo, local.init, local.run, parties.identity, review.audit, review.study):
-    app.command()(command)
-app.add_typer(parties.la, name="la")
-app.add_typer(parties.bmo, name="bmo")
+command: Callable[..., None]
+for command in (local.demo, local.init, local.run, local.report):
+    app.command(rich_help_panel="Both parties on one machine")(command)
+for command in (review.audit, review.study):
+    app.command(rich_help_panel="Review")(command)
+for command in (setup.identity, setup.health):
+    app.command(rich_help_panel="One party on its own host")(command)
+app.add_typer(la.app, name="la", rich_help_panel="One party on its own host")
+app.add_typer(bmo.app, name="bmo", rich_help_panel="One party on its own host")
 
 
 def _print_version(asked: bool) -> None:

@@ -53,7 +53,7 @@ def print_audit(result: "Audit") -> None:
 
 class Display(logging.Handler):
     def __init__(self, chatty: bool) -> None:
-        super().__init__()
+        super().__init__(logging.INFO)
         self._chatty = chatty
         self._bars: dict[str, TaskID] = {}
         self._said: set[str] = set()
@@ -94,10 +94,11 @@ class Display(logging.Handler):
 def showing(style: LogStyle, chatty: bool = False) -> Iterator[Display]:
     """Send this process's events to standard error. JSON goes on after the block, for errors."""
     display = Display(chatty)
-    LOGGER.setLevel(logging.INFO)
+    LOGGER.setLevel(logging.DEBUG)  # the status server listens to more than people are shown
     LOGGER.propagate = False
     if style is LogStyle.json:
         lines = logging.StreamHandler()
+        lines.setLevel(logging.INFO)
         lines.setFormatter(JsonLines())
         LOGGER.addHandler(lines)
         yield display

@@ -42,20 +42,31 @@ def run(
 ) -> None:
     """Run both parties as two local processes: negotiate, deliver, audit and report."""
     from coolgrid.cli.display import showing
-    from coolgrid.local.runner import Run
+    from coolgrid.local.runner import Run, certificates_in
 
     with showing(LogStyle.text) as display:
         Run(site, aggregator, day, out, plan_only).execute(display.show)
-    conclude(out, [day])
+    _conclude(out, [day], certificates_in(out))
 
 
-def conclude(out: Path, days: list[date]) -> None:
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="It holds bmo/ and la/.")],
+    day: options.Day,
+    trust: Annotated[
+        list[Path] | None, typer.Option(metavar="CRT", help="A party's certificate. Repeatable.")
+    ] = None,
+) -> None:
+    """Do what `run` ends with, for results that two separate parties wrote."""
+    _conclude(folder, [day], trust or [])
+
+
+def _conclude(out: Path, days: list[date], certificates: list[Path]) -> None:
     """Audit the days, write the index page and print the result."""
     from coolgrid.cli.display import print_table
     from coolgrid.local.figures import system_rows
     from coolgrid.local.index import review_day, write_index
 
-    reviewed = [review_day(out, day) for day in days]
+    reviewed = [review_day(out, day, certificates) for day in days]
     index = write_index(out, reviewed)
     print_table(("", "With the fleet", "Without"), system_rows(reviewed))
     print(f"\nReports: {index}")

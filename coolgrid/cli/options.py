@@ -43,6 +43,10 @@ PeerAddress = Annotated[str, typer.Option("--peer", metavar="HOST:PORT", help="T
 Wait = Annotated[
     float, typer.Option(min=0, max=1e6, metavar="SECONDS", help="How long to retry each call.")
 ]
+Status = Annotated[
+    str | None,
+    typer.Option(metavar="[HOST:]PORT", help="Serve /healthz over HTTP, on loopback by default."),
+]
 Log = Annotated[LogStyle, typer.Option(help="For people, or one JSON object a line.")]
 Supervised = Annotated[
     bool, typer.Option("--supervised", hidden=True, help="Stop when standard input closes.")

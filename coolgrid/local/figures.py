@@ -70,10 +70,11 @@ def _delivery(fleets: Sequence[Summary]) -> list[Row]:
         return [("Reduction planned, kWh", planned, "")]
     rms_kw = math.sqrt(statistics.fmean(fleet["rms_error_kw"] ** 2 for fleet in fleets))
     baseline_kw = total(fleets, "mean_baseline_kw") / len(fleets)
+    ratios = [fleet["switch_ratio"] for fleet in fleets if fleet["switch_ratio"]]
     share = f" ({rms_kw / baseline_kw:.3%} of baseline)" if baseline_kw else ""
     return [
         ("Delivered, kWh", f"{total(fleets, 'delivered_kwh'):,.1f} (of {planned} planned)", ""),
         ("Tracking error, kW RMS", f"{rms_kw:,.2f}{share}", ""),
         ("Past comfort, °C", f"{max(fleet['worst_comfort_excess_c'] for fleet in fleets):.2f}", ""),
-        ("Switches, relative", f"{total(fleets, 'switch_ratio') / len(fleets):.2f}", "1.00"),
+        *[("Switches, relative", f"{statistics.fmean(ratios):.2f}", "1.00") for _ in ratios[:1]],
     ]

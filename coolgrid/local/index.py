@@ -4,26 +4,28 @@ from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 
+from common.errors import InputError, NoAgreementError
 from common.files import read_json, write_file
-from common.identity import certificate_path
 from common.pages import Cell, Link, Page, Section, Table, Tile, Verdict
 from common.planbook import SUMMARY, TRANSCRIPT
 from coolgrid.audit import Evidence, audit
 from coolgrid.audit.page import audit_page
 from coolgrid.local.figures import ReviewedDay, system_rows
-from coolgrid.local.runner import identity_stem
 from la_service.offer.document import OFFER_FILE
 
 
-def review_day(out: Path, day: date) -> ReviewedDay:
+def review_day(out: Path, day: date, certificates: Sequence[Path]) -> ReviewedDay:
     site, fleet = (out / party / str(day) for party in ("bmo", "la"))
-    certificates = [certificate_path(identity_stem(out, party)) for party in ("bmo", "la")]
+    if (summary := read_json(site / SUMMARY))["status"] != "agreed":
+        raise NoAgreementError(f"{site} holds a fallback, and no agreed plan. {summary['reason']}")
+    if summary["plan_id"] != (delivery := read_json(fleet / SUMMARY))["plan_id"]:
+        raise InputError(f"{site} and {fleet} hold different plans. Copy both again.")
     # The parties' own files stay out of it, since what they would add is not for a shared folder.
     result = audit(
         Evidence([site / TRANSCRIPT, fleet / TRANSCRIPT], fleet / OFFER_FILE, certificates)
     )
     write_file(out / "audit" / f"{day}.html", audit_page(result).to_bytes())
-    return ReviewedDay(day, read_json(site / SUMMARY), read_json(fleet / SUMMARY), result.status)
+    return ReviewedDay(day, summary, delivery, result.status)
 
 
 def write_index(out: Path, days: Sequence[ReviewedDay]) -> Path:

@@ -13,6 +13,7 @@ from common.files import sole_writer
 from common.identity import Identity, certificate_path
 from coolgrid.local.process import Child, Event
 
+_FAILURES = ("failed", "no_offer", "call_failed", "not_delivered")
 LOOPBACK = "127.0.0.1"
 PATIENCE_S = 600
 """A large fleet takes a while to read. An LA that has died is noticed at once."""
@@ -22,6 +23,10 @@ IDENTITY_DAYS = 36_500
 
 def identity_stem(out: Path, party: str) -> Path:
     return out / party / "identity" / party
+
+
+def certificates_in(out: Path) -> list[Path]:
+    return [certificate_path(identity_stem(out, party)) for party in ("bmo", "la")]
 
 
 @dataclass(frozen=True)
@@ -50,7 +55,7 @@ class Run:
             raise watch.failure
 
     def _la_arguments(self, address: str) -> list[object]:
-        flags = ["--plan-only"] * self.plan_only
+        flags = ["--plan-only" if self.plan_only else "--speed=max"]
         return ["serve", f"--listen={address}", *self._own("la", "bmo", self.aggregator), *flags]
 
     def _bmo_arguments(self, address: str) -> list[object]:
@@ -80,11 +85,13 @@ class _Watch:
         self._agreed: set[str] = set()
         self._finished: set[str] = set()
         self._exited: set[str] = set()
+        self._broken = False
+        """The LA would try again and again, as a service should. A run stops instead."""
 
     @property
     def done(self) -> bool:
         delivered = bool(self.failure) or self._agreed <= self._finished
-        return "la" in self._exited or ("bmo" in self._exited and delivered)
+        return self._broken or "la" in self._exited or ("bmo" in self._exited and delivered)
 
     def takes(self, event: Event) -> bool:
         """Note an event. Failures are taken, to be shown once at the end."""
@@ -93,7 +100,8 @@ class _Watch:
             self._agreed.add(event["plan_id"])
         elif name == "finished":
             self._finished.add(event["plan_id"])
-        elif name in ("failed", "no_offer"):
+        elif name in _FAILURES:
+            self._broken |= name in ("call_failed", "not_delivered")
             kind = NoAgreementError if event.get("exit_code") == 3 else InputError
             self.failure = self.failure or kind(event["message"])
         elif name == "exited":
@@ -103,4 +111,4 @@ class _Watch:
                     f"The {party.upper()}'s process ended with code {event['exit_code']}. "
                     "Run the same command again."
                 )
-        return name in ("failed", "no_offer", "refused", "exited")
+        return name in (*_FAILURES, "refused", "exited")

@@ -11,6 +11,7 @@ import numpy as np
 from common.arrays import Array, Index, Mask
 from common.timegrid import HOUR_S
 from la_service.control.groups import Groups
+from la_service.control.moment import Moment
 from la_service.control.transport import cheapest_transfers, cooler_transfer_h
 from la_service.homes.fleet import Homes
 from la_service.homes.settings import Lockouts
@@ -68,36 +69,36 @@ class Moves:
     fall_per_s: Array
     started: Mask
 
-    def should_run(self, now_s: float, position: Array, running: Mask) -> Mask:
+    def should_run(self, now: Moment) -> Mask:
         """Finish the present run, wait, and start when running on would just reach the goal."""
-        here, on = position[self.homes], running[self.homes]
-        self.started |= ~on & (here - self.fall_per_s * (self.event_s - now_s) >= self.goal)
+        here, on = now.position[self.homes], now.seen.running[self.homes]
+        self.started |= ~on & (here - self.fall_per_s * (self.event_s - now.now_s) >= self.goal)
         return self.started | (on & (here > 0))
 
 
-@dataclass(frozen=True, eq=False)
-class Freedom:
-    """What limits a move: the lockouts, and the comfort ceiling as a position."""
-
-    steered: Mask
-    lockouts: Lockouts
-    unlocked_in_s: Array
-    ceiling: Array
-
-
 def plan_moves(
-    event_s: float, quota: Index, groups: Groups, ahead: Prospects, freedom: Freedom, homes: Homes
+    now: Moment,
+    event_s: float,
+    quota: Index,
+    groups: Groups,
+    homes: Homes,
+    lockouts: Lockouts,
+    ceiling: Array,
 ) -> Moves:
-    """Fill each sparse interval to its quota plus one, in the least total transfer time."""
+    """Fill each sparse interval to its quota plus one, in the least total transfer time.
+
+    No move breaks a lockout, or takes a room's position over its `ceiling`.
+    """
+    ahead = Prospects(homes, now.cycle, now.position, now.seen.running, event_s - now.now_s)
     intervals = quota.shape[1]
     states = 4 * intervals  # one deadband of finished runs, the queue, and two yet to start
     state = np.floor(ahead.arrival * intervals).astype(np.intp) + intervals
-    known = freedom.steered & (state >= 0) & (state < states)
+    known = now.steered & (state >= 0) & (state < states)
     cell = groups.of_home * states + state.clip(0, states - 1)
 
     wanted = np.zeros((len(groups), states), np.intp)
     wanted[:, intervals : 2 * intervals] = quota + (quota > 0)
-    ready = known & (ahead.run_s >= freedom.lockouts.on_s)
+    ready = known & (ahead.run_s >= lockouts.on_s)
     shortfall = (wanted.ravel() - np.bincount(cell[ready], minlength=wanted.size)).clip(0)
     spare = (np.bincount(cell[known], minlength=wanted.size) - wanted.ravel()).clip(0)
 
@@ -106,7 +107,13 @@ def plan_moves(
     donors = (known & np.isfinite(ahead.run_s) & (spare[cell] > 0)).nonzero()[0]
     donor, interval = sparse[groups.of_home[donors]].nonzero()
     home, goal = donors[donor], (interval + 0.5) / intervals
-    reachable = _reachable(home, goal, ahead, freedom)
+    start_s, stop_s = ahead.start_for(home, goal), ahead.stop_s[home]
+    idle_from_s = np.where(now.seen.running[home], stop_s, now.seen.switched_s[home] - now.now_s)
+    reachable = (
+        (start_s >= np.maximum(idle_from_s + lockouts.off_s, 0))
+        & (ahead.lead_s - start_s >= lockouts.on_s)
+        & (goal + ahead.fall_per_s[home] * (ahead.lead_s - start_s) < ceiling[home])
+    )
     home, goal = home[reachable], goal[reachable]
     sink = groups.of_home[home] * states + intervals + interval[reachable]
 
@@ -126,18 +133,6 @@ def plan_moves(
     movers = home[pairs]
     return Moves(
         event_s, movers, goal[pairs], ahead.fall_per_s[movers], np.zeros(len(movers), bool)
-    )
-
-
-def _reachable(home: Index, goal: Array, ahead: Prospects, freedom: Freedom) -> Mask:
-    start_s = ahead.start_for(home, goal)
-    run_s = ahead.lead_s - start_s
-    stop_s = ahead.stop_s[home]
-    unlocked_s = np.where(stop_s > 0, stop_s + freedom.lockouts.off_s, freedom.unlocked_in_s[home])
-    return (
-        (start_s >= unlocked_s)
-        & (run_s >= freedom.lockouts.on_s)
-        & (goal + ahead.fall_per_s[home] * run_s < freedom.ceiling[home])
     )
 
 

@@ -12,6 +12,7 @@ class ControlSettings(Settings):
     pre_transfer: bool = True
     pre_transfer_minutes: float = Field(25, ge=1, le=120)
     feedback: bool = True
+    release_minutes: float = Field(60, ge=0, le=360)
 
     @field_validator("step_seconds")
     @classmethod

@@ -12,7 +12,7 @@ from common.arrays import Array, Mask
 from la_service.homes.comfort import headroom_c
 from la_service.homes.conditions import Conditions
 from la_service.homes.fleet import Homes
-from la_service.homes.thermal import HeldRooms, settled_wall_c
+from la_service.homes.thermal import Cycle, HeldRooms, demand_kw, settled_wall_c
 
 MAX_STEERED_DUTY = 0.9
 """A unit that must run more than this at some hour is undersized. It could not make up for
@@ -79,6 +79,14 @@ class Outlook:
     steerable: Mask
     headroom_c: NDArray[np.float16]
     """For each edge, a row of `Forecast.ease_c` and a row of `Forecast.boost_c`."""
+
+    def cycle(self, slot: int) -> Cycle:
+        """The one-node model, with the wall's lag made up so that the fleet meets its baseline."""
+        homes = self.homes
+        mean_kw = demand_kw(homes, *self.conditions.weather[slot]).clip(0, homes.rated_kw)
+        per_c_kw = homes.conductance_kw_per_c / homes.cop
+        lag_c = (self.baseline_kw[slot] - mean_kw.sum()) / per_c_kw.sum()
+        return Cycle.at_power(homes, mean_kw + lag_c * per_c_kw)
 
 
 def outlook(homes: Homes, conditions: Conditions) -> Outlook:

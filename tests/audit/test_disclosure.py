@@ -19,6 +19,14 @@ def test_an_honest_run_passes_all_five(honest):
     assert result.checks[3].data["compensation_per_kwh"] == pytest.approx(0.6)
 
 
+def test_answers_beyond_the_offer_fail(tmp_path, honest):
+    (tmp_path / "offer.json").write_bytes(
+        aggregator(fleet={"homes": 600}).offer(GRID)[0].to_bytes()
+    )
+    checks = audit(replace(honest, offer=tmp_path / "offer.json")).checks
+    assert [check.name for check in checks if check.status == "fail"] == ["Replay", "Disclosure"]
+
+
 def test_what_a_steady_negotiation_gives_away(tmp_path, negotiated):
     evidence = negotiated(tmp_path, offer={"model": "steady"}, compensation_per_kwh=0.6137)
     learnt = (

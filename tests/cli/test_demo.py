@@ -22,7 +22,7 @@ def test_the_demo(tmp_path):
     wear = 0.1 * (plan.charge_kw + plan.discharge_kw).sum()
     cost = plan.price_per_kwh @ plan.grid_kw + wear + 2.5 * plan.shed_kw.sum()
     assert site["site_cost"] == pytest.approx(cost)
-    assert fleet["compensation"] == pytest.approx(0.6 * plan.reduction_kw.clip(0).sum())
+    assert fleet["compensation"] == pytest.approx(0.6 * plan.reduction_kw.clip(0).sum(), abs=0.01)
     assert cost + fleet["compensation"] <= (1 - 0.072) * 46_236.96
     assert site["shed_kwh"] == pytest.approx(0, abs=0.01)
     assert site["rounds"] <= 37

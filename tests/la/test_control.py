@@ -140,8 +140,8 @@ def test_comfort_and_lockouts_come_before_an_impossible_plan():
     rooms_c, switched = [], []
     while not day.finished:
         day.step()
-        rooms_c.append(day.trial.fleet.room_c.copy())
-        switched.append(day.trial.fleet.running.copy())
+        rooms_c.append(day.plant.fleet.room_c.copy())
+        switched.append(day.plant.fleet.running.copy())
     top_c = np.repeat([26.668, 27, 27.487, 27, 27.487, 27], np.array([7, 3, 6, 2, 3, 3]) * 360)
     limit_c = np.maximum(top_c[:, None], fleet.homes.setpoint_c) + 0.5
     assert -0.05 < (np.array(rooms_c) - limit_c).max() < 0.05

@@ -56,7 +56,7 @@ def at_the_event(seed, pre_transfer):
         fleet.advance()
     moves = controller.moves
     controller.step(fleet.now_s, fleet.read())
-    return fleet, moves, controller.queues.owed.sum()
+    return fleet, moves, controller.allocation.queues.owed.sum()
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -3,14 +3,12 @@
 import secrets
 from dataclasses import replace
 
-import grpc
 import numpy as np
 import pytest
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 from hypothesis import given
 from hypothesis import strategies as st
 
-from common.identity import pem
 from common.proposal import Proposal
 from common.timegrid import TimeGrid
 from common.transcript import Transcript
@@ -18,7 +16,7 @@ from common.wire.client import Peer, UnreachableError
 from common.wire.codec import decode_reply
 from common.wire.messages import METHODS, SERVICE, Cancel, Commit, Exchange, Open, Result
 from coolgrid.case import CASE_DAY
-from tests.support import GRID, aggregator, credentials, desk_server
+from tests.support import GRID, aggregator, credentials, desk_server, raw_channel
 
 ONES = np.ones(24)
 GOOD = Proposal(1, 5 * ONES, 0.6 * ONES, 0.01 * ONES)
@@ -37,10 +35,7 @@ def server(tmp_path_factory, keys, fleet):
 
 @pytest.fixture(scope="module")
 def channel(server, keys):
-    ours = credentials(keys, "bmo", "la")
-    identity = ours.identity.key_pem, pem(ours.identity.certificate)
-    tls = grpc.ssl_channel_credentials(ours.trusted_pem, *identity)
-    with grpc.secure_channel(str(server.address), tls, [("grpc.enable_http_proxy", 0)]) as channel:
+    with raw_channel(server.address, keys) as channel:
         yield channel
 
 

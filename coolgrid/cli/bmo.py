@@ -1,0 +1,159 @@
+"""The building microgrid operator's commands."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date, time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from common.address import Address
+from common.errors import NoAgreementError
+from coolgrid.cli import options, party
+from coolgrid.cli.options import LogStyle
+
+if TYPE_CHECKING:
+    from bmo_service.planner import Planner
+    from common.identity import Credentials
+
+app = typer.Typer(help="The building microgrid operator.", no_args_is_help=True)
+
+
+def _time_of_day(text: str | time) -> time:
+    try:
+        return time(*map(int, str(text).split(":")[:3]))  # type: ignore[arg-type]
+    except ValueError:
+        raise typer.BadParameter(f"{text!r} is not a time of day. Write it like 15:00.") from None
+
+
+@app.command()
+def plan(
+    config: options.Config,
+    day: options.Day,
+    peer: options.PeerAddress,
+    out: options.Out,
+    identity: options.IdentityStem = None,
+    trust: options.Trust = None,
+    insecure: options.Insecure = False,
+    wait: options.Wait = 30,
+    status: options.Status = None,
+    log: options.Log = LogStyle.text,
+    supervised: options.Supervised = False,
+) -> None:
+    """Negotiate one day. With no agreement, write a fallback plan and exit 3."""
+    if supervised:
+        party.end_with_parent()
+    with (
+        party.reporting(log, status, chatty=False),
+        _planner(peer, party.credentials(identity, trust, insecure), out, wait) as planner,
+    ):
+        from bmo_service.site import Site
+
+        summary = planner.plan(Site.load(config), day)
+    if summary["status"] != "agreed":
+        raise _no_agreement(planner, summary)
+    if log is LogStyle.text:
+        from coolgrid.cli.display import print_table
+        from coolgrid.local.figures import site_rows
+
+        print_table(("", "Agreed", "Without the fleet"), site_rows([summary]))
+        print(f"\nReport: {out / str(day) / 'report.html'}")
+
+
+@app.command()
+def serve(
+    config: options.Config,
+    peer: options.PeerAddress,
+    out: options.Out,
+    at: Annotated[
+        time, typer.Option(parser=_time_of_day, metavar="HH:MM", help="When, in the site's zone.")
+    ] = time(15),
+    identity: options.IdentityStem = None,
+    trust: options.Trust = None,
+    insecure: options.Insecure = False,
+    wait: options.Wait = 30,
+    status: options.Status = None,
+    log: options.Log = LogStyle.json,
+) -> None:
+    """Negotiate each next day at a set time, and catch up after downtime."""
+    stop = party.stop_on_signal()
+    with (
+        party.reporting(log, status, chatty=True),
+        _planner(peer, party.credentials(identity, trust, insecure), out, wait, stop) as planner,
+    ):
+        from bmo_service.daily import DailyService
+
+        DailyService(config, at, planner, stop).run()
+
+
+@app.command()
+def cancel(
+    config: options.Config,
+    day: options.Day,
+    peer: options.PeerAddress,
+    out: options.Out,
+    identity: options.IdentityStem = None,
+    trust: options.Trust = None,
+    insecure: options.Insecure = False,
+    wait: options.Wait = 30,
+) -> None:
+    """Withdraw a day's plan, running or not, and write the fallback in its place."""
+    with (
+        party.reporting(LogStyle.text, None, chatty=False),
+        _planner(peer, party.credentials(identity, trust, insecure), out, wait) as planner,
+    ):
+        from bmo_service.site import Site
+
+        planner.cancel(Site.load(config), day)
+    print(f"The LA has withdrawn the plan. The fallback is in {out / str(day)}.")
+
+
+@app.command()
+def settle(
+    peer: options.PeerAddress,
+    out: options.Out,
+    identity: options.IdentityStem = None,
+    trust: options.Trust = None,
+    insecure: options.Insecure = False,
+    wait: options.Wait = 30,
+) -> None:
+    """Send any Commit or Cancel that an earlier run left in doubt. Other commands do so too."""
+    with (
+        party.reporting(LogStyle.text, None, chatty=False),
+        _planner(peer, party.credentials(identity, trust, insecure), out, wait) as planner,
+    ):
+        planner.settle()
+    print("Nothing is in doubt.")
+
+
+@contextmanager
+def _planner(
+    peer: str,
+    credentials: "Credentials | None",
+    out: Path,
+    wait_s: float,
+    stop: threading.Event | None = None,
+) -> "Iterator[Planner]":
+    from common.files import sole_writer
+
+    address = Address.parse(peer, "--peer")
+    with sole_writer(out):
+        from bmo_service.planner import Planner
+        from common.planbook import PlanBook
+        from common.wire.client import Peer
+
+        with Peer(address, credentials, wait_s, stop) as link:
+            yield Planner(PlanBook(out, "bmo", credentials.identity if credentials else None), link)
+
+
+def _no_agreement(planner: "Planner", summary: dict[str, Any]) -> NoAgreementError:
+    book, day = planner.book, summary["day"]
+    stands = date.fromisoformat(day) in book.in_force()
+    folder = book.folder(summary["plan_id"]) if stands else book.out / day
+    owed = " The LA is still owed a Cancel: `coolgrid bmo settle` sends it." * planner.in_doubt
+    return NoAgreementError(
+        f"No agreement for {day}. {summary['reason']} "
+        f"A fallback plan, without reduction, is in {folder}.{owed}"
+    )

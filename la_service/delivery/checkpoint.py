@@ -1,0 +1,69 @@
+"""A day in progress, on disk: to resume it, or to start the next day where it ended."""
+
+import hashlib
+import io
+import zipfile
+from dataclasses import astuple, dataclass
+from pathlib import Path
+
+import numpy as np
+
+from common.errors import InputError
+from common.files import FORMAT_VERSION, write_file
+from common.timegrid import TimeGrid
+from la_service.delivery.plant import Saved
+from la_service.delivery.record import Record
+from la_service.homes.fleet import Homes
+
+_GRIDS = ("grid", "steps")
+
+
+@dataclass(frozen=True, eq=False)
+class Checkpoint:
+    plan_id: str
+    fleet: str
+    """A digest of the homes that `plant` describes."""
+    record: Record
+    plant: Saved
+    share: float
+
+    def write(self, path: Path) -> None:
+        record = {
+            f"record.{name}": astuple(value) if name in _GRIDS else value
+            for name, value in vars(self.record).items()
+        }
+        plant = {f"plant.{name}": value for name, value in self.plant.items()}
+        own = {"plan_id": self.plan_id, "fleet": self.fleet, "share": self.share}
+        content = io.BytesIO()
+        np.savez(content, version=FORMAT_VERSION, **own, **record, **plant)  # type: ignore[arg-type]
+        write_file(path, content.getvalue(), mode=0o600)
+
+    @classmethod
+    def read(cls, path: Path) -> "Checkpoint | None":
+        if not path.exists():
+            return None
+        try:
+            with np.load(path) as file:
+                saved = dict(file)
+            if saved["version"] > FORMAT_VERSION:
+                raise InputError(f"{path} was written by a later coolgrid. Upgrade this one.")
+            record, plant = (
+                {key.removeprefix(part): saved[key] for key in saved if key.startswith(part)}
+                for part in ("record.", "plant.")
+            )
+            fields = {
+                name: TimeGrid(*value.tolist())
+                if name in _GRIDS
+                else value
+                if value.ndim
+                else value.item()
+                for name, value in record.items()
+            }
+            plan_id, fleet, share = (saved[key].item() for key in ("plan_id", "fleet", "share"))
+            return cls(plan_id, fleet, Record(**fields), plant, share)  # type: ignore[arg-type]
+        except (OSError, EOFError, ValueError, KeyError, TypeError, zipfile.BadZipFile):
+            raise InputError(f"{path} is damaged. Delete it, to start the day afresh.") from None
+
+
+def digest(homes: Homes) -> str:
+    return hashlib.sha256(homes.rated_kw.tobytes() + homes.air_kwh_per_c.tobytes()).hexdigest()

@@ -1,0 +1,145 @@
+"""One day's work for a delivering thread: resume it, keep time, and follow the book's changes."""
+
+import logging
+import threading
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from common.errors import StorageError
+from common.events import event, warning
+from common.planbook import Card, PlanBook
+from common.timegrid import clock
+from la_service.aggregator import Aggregator
+from la_service.control.task import Task
+from la_service.delivery.checkpoint import Checkpoint, digest
+from la_service.delivery.day import Delivery
+from la_service.delivery.trial import Trial
+from la_service.offer.document import OFFER_FILE, Offer
+
+CHECKPOINT_EVERY_S = 5.0
+CHECKPOINT_SHARE = 0.02
+"""Of the time, at most, is spent on checkpoints. A large fleet's are therefore further apart."""
+PROGRESS_EVENTS = 24
+
+
+@dataclass(frozen=True)
+class Pace:
+    """On the wall clock, or else starting at once and running `speed` times as fast."""
+
+    wall_clock: bool
+    speed: float = 1.0
+
+
+class Shift:
+    def __init__(
+        self, aggregator: Aggregator, book: PlanBook, card: Card, pace: Pace, checkpoint: Path
+    ) -> None:
+        self.plan_id, self.cancelled, self.notes = card.plan_id, False, list[str]()
+        self._book, self._card, self._pace, self._path = book, card, pace, checkpoint
+        self._homes, self._sequence = aggregator.homes, -1
+        self._fleet, self._zone = digest(self._homes), aggregator.config.timezone
+        task = self._task(card.plan_id)
+        outlook, config = aggregator.outlook(task.grid), aggregator.config
+        steps = task.grid.with_step(config.control.step_seconds)
+
+        saved = Checkpoint.read(checkpoint)
+        if saved and saved.fleet != self._fleet:
+            saved = None
+        same_day = saved and saved.record.steps == steps
+        if saved and same_day and (pace.wall_clock or saved.plan_id == card.plan_id):
+            plant = Trial(outlook, config, saved.plant, saved.record.steps_done)
+            self.delivery = Delivery(outlook, task, config, plant, saved.record)
+            self.delivery.controller.deadbands.share = saved.share
+            event("resumed", f"Resumed {card.day}.", day=card.day, step=saved.record.steps_done)
+        else:
+            carried = saved and saved.record.steps.end_s == steps.start_s
+            ended = saved and saved.record.steps_done == saved.record.steps.count
+            plant = Trial(outlook, config, saved.plant if saved and carried and ended else None)
+            self.delivery = Delivery(outlook, task, config, plant)
+
+    def work(self, stop: threading.Event) -> bool:
+        """Return whether the day ran to its end. Off the wall clock, a withdrawn plan does not."""
+        delivery, record = self.delivery, self.delivery.record
+        while self._pace.wall_clock and not (delivery.finished or stop.is_set()):
+            if delivery.now_s + record.steps.step_s > time.time():
+                break
+            delivery.skip()
+        began_s, first_s = time.time(), delivery.now_s
+        if self._pace.wall_clock:
+            began_s = first_s
+        next_checkpoint_s = time.monotonic() + CHECKPOINT_EVERY_S
+        while not delivery.finished:
+            due_s = began_s + (delivery.now_s - first_s) / self._pace.speed
+            if stop.is_set() or ((wait_s := due_s - time.time()) > 0 and stop.wait(wait_s)):
+                break
+            if self._book.sequence != self._sequence and not self._follow_book():
+                return False
+            late_s = time.time() - due_s
+            delivery.step()
+            self._tell(late_s)
+            if (now_s := time.monotonic()) >= next_checkpoint_s:
+                self._save()
+                cost_s = time.monotonic() - now_s
+                next_checkpoint_s = now_s + max(CHECKPOINT_EVERY_S, cost_s / CHECKPOINT_SHARE)
+        self._save()
+        return delivery.finished
+
+    def _follow_book(self) -> bool:
+        """Take up whichever plan is now in force for these hours. False ends the shift."""
+        self._sequence, grid = self._book.sequence, self.delivery.record.grid
+        plans = [
+            card
+            for card in self._book.in_force().values()
+            if card.grid and card.grid.overlaps(grid)
+        ]
+        if [card.plan_id for card in plans] == [self.plan_id] and not self.cancelled:
+            return True
+        if self._pace.speed == np.inf:
+            return False
+        same_hours = [
+            card for card in plans if card.grid and card.grid.with_step(grid.step_s) == grid
+        ]
+        if same_hours:
+            self.plan_id, self.cancelled = same_hours[0].plan_id, False
+            self.delivery.follow(self._task(self.plan_id))
+            self._note("replaced", "a new plan took over")
+        elif not self.cancelled:
+            self.cancelled = True
+            self.delivery.follow(None)
+            self._note("releasing", "the plan was withdrawn, and the homes were released gradually")
+        return not (self.cancelled and plans)
+
+    def _task(self, plan_id: str) -> Task:
+        offer = Offer.load(self._book.folder(plan_id) / OFFER_FILE)
+        return Task.agreed(offer, np.array(self._book.load(plan_id).reduction_kw), self._homes)
+
+    def _note(self, name: str, text: str) -> None:
+        self.notes.append(f"At {clock(self.delivery.now_s, self._zone)} {text}.")
+        event(name, self.notes[-1], day=self._card.day, plan_id=self.plan_id)
+
+    def _tell(self, late_s: float) -> None:
+        record = self.delivery.record
+        done, count = record.steps_done, record.steps.count
+        if done * PROGRESS_EVENTS % count < PROGRESS_EVENTS:
+            event(
+                "delivering",
+                f"Delivering {self._card.day}.",
+                day=self._card.day,
+                share=done / count,
+            )
+        if self._pace.speed < np.inf:
+            event("step", level=logging.DEBUG, late_s=late_s)
+
+    def _save(self) -> None:
+        delivery = self.delivery
+        share = delivery.controller.deadbands.share
+        checkpoint = Checkpoint(
+            self.plan_id, self._fleet, delivery.record, delivery.plant.save(), share
+        )
+        try:
+            checkpoint.write(self._path)
+        except StorageError as error:  # the homes matter more than the record of them
+            warning("not_saved", str(error))
