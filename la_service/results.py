@@ -9,6 +9,7 @@ from common.files import csv_bytes, json_bytes
 from common.planbook import SUMMARY, Entry
 from common.timegrid import clock
 from la_service.delivery.record import SCORES, Record
+from la_service.homes.fleet import Homes
 from la_service.homes.forecast import Outlook
 from la_service.offer.document import Offer
 from la_service.report import report
@@ -62,3 +63,16 @@ def _shortfall(record: Record, zone: ZoneInfo) -> list[str]:
         f"its target, and at worst {error_kw[worst]:,.0f} kW more, at "
         f"{clock(grid.edges_s[worst], zone)}. Comfort, lockouts and opt-outs come before the plan."
     ]
+
+
+def payments_csv(homes: Homes, record: Record, compensation: float) -> bytes:
+    """The day's compensation, shared by what each home gave. This is for the LA's eyes only."""
+    given_kwh = record.credit_kwh.clip(0)
+    paid = compensation * given_kwh / (given_kwh.sum() or 1)
+    return csv_bytes(
+        {
+            "id": homes.id.tolist(),
+            "reduction_kwh": given_kwh.round(4),
+            "compensation": paid.round(6),
+        }
+    )

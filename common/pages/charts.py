@@ -70,6 +70,18 @@ class Chart:
         self.axes.fill_between(x, low, high, color=colour, linewidth=0)
         return self._named(label, colour, "area")
 
+    def bars(
+        self, names: Sequence[str], series: Sequence[tuple[str, Sequence[float], str]]
+    ) -> Self:
+        """A cluster of bars for each name: one for each label, values and colour."""
+        places, width = np.arange(len(names)), 0.8 / len(series)
+        for number, (label, values, colour) in enumerate(series):
+            self.axes.bar(places - 0.4 + number * width, values, width, align="edge", color=colour)
+            self._named(label, colour, "area")
+        every = 1 + len(names) // 12
+        self.axes.set_xticks(places[::every], names[::every])
+        return self
+
     def level(self, label: str, value: float, colour: str) -> Self:
         self.axes.axhline(value, linestyle="--", color=colour, linewidth=1.1)
         return self._named(label, colour, "dashed")

@@ -38,27 +38,31 @@ def plan(
     trust: options.Trust = None,
     insecure: options.Insecure = False,
     wait: options.Wait = 30,
+    days: options.Days = 1,
     status: options.Status = None,
     log: options.Log = LogStyle.text,
+    keep_since: Annotated[float | None, typer.Option(hidden=True)] = None,
     supervised: options.Supervised = False,
 ) -> None:
-    """Negotiate one day. With no agreement, write a fallback plan and exit 3."""
+    """Negotiate a day, or several. With no agreement, write a fallback plan and exit 3."""
     if supervised:
         party.end_with_parent()
     with (
         party.reporting(log, status, chatty=False),
         _planner(peer, party.credentials(identity, trust, insecure), out, wait) as planner,
     ):
+        from bmo_service.season import plan_days
         from bmo_service.site import Site
 
-        summary = planner.plan(Site.load(config), day)
-    if summary["status"] != "agreed":
-        raise _no_agreement(planner, summary)
+        wanted = options.days_from(day, days)
+        summaries = list(plan_days(planner, Site.load(config), wanted, keep_since))
+    if summaries[-1]["status"] != "agreed":
+        raise _no_agreement(planner, summaries[-1])
     if log is LogStyle.text:
         from coolgrid.cli.display import print_table
         from coolgrid.local.figures import site_rows
 
-        print_table(("", "Agreed", "Without the fleet"), site_rows([summary]))
+        print_table(("", "Agreed", "Without the fleet"), site_rows(summaries))
         print(f"\nReport: {out / str(day) / 'report.html'}")
 
 

@@ -40,6 +40,16 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
     console().print(table, soft_wrap=False)
 
 
+def print_facts(title: str, facts: dict[str, str]) -> None:
+    screen, width = console(), max(map(len, facts))
+    screen.print(title, style="bold")
+    for name, value in facts.items():
+        screen.print(
+            f"  {name:<{width}}  {value}", style="yellow" if name.startswith("note") else None
+        )
+    screen.print()
+
+
 def print_audit(result: "Audit") -> None:
     screen = console()
     for check in result.checks:

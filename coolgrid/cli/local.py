@@ -1,8 +1,9 @@
 """The commands for one person who holds both parties' files."""
 
+from contextlib import closing
 from datetime import date
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -10,6 +11,9 @@ from common.errors import InputError
 from coolgrid.case import AGGREGATOR, CASE_DAY, CASE_FOLDER, SITE
 from coolgrid.cli import options
 from coolgrid.cli.options import LogStyle
+
+if TYPE_CHECKING:
+    from coolgrid.local.figures import ReviewedDay
 
 
 def demo(out: options.Out = Path("out")) -> None:
@@ -38,37 +42,68 @@ def run(
     aggregator: Annotated[Path, typer.Option(metavar="FILE", help="The LA's TOML file.")],
     day: options.Day,
     out: options.Out,
+    days: options.Days = 1,
     plan_only: options.PlanOnly = False,
 ) -> None:
-    """Run both parties as two local processes: negotiate, deliver, audit and report."""
-    from coolgrid.cli.display import showing
-    from coolgrid.local.runner import Run, certificates_in
+    """Run both parties as two local processes: negotiate, deliver, audit and report.
 
-    with showing(LogStyle.text) as display:
-        Run(site, aggregator, day, out, plan_only).execute(display.show)
-    _conclude(out, [day], certificates_in(out))
+    Run the same command again to resume one that was interrupted.
+    """
+    from coolgrid.cli.display import showing
+    from coolgrid.local.runner import Run
+
+    job, reviewed = Run(site, aggregator, day, days, out, plan_only), []
+    with showing(LogStyle.text) as display, closing(job.execute(display.show)) as complete:
+        for each in complete:
+            from coolgrid.local.index import review_day
+
+            reviewed.append(review_day(out, each, job.certificates))
+    _conclude(out, sorted(reviewed, key=lambda each: each.day))
 
 
 def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="It holds bmo/ and la/.")],
     day: options.Day,
+    days: options.Days = 1,
     trust: Annotated[
         list[Path] | None, typer.Option(metavar="CRT", help="A party's certificate. Repeatable.")
     ] = None,
 ) -> None:
     """Do what `run` ends with, for results that two separate parties wrote."""
-    _conclude(folder, [day], trust or [])
+    from coolgrid.local.index import review_day
+
+    _conclude(
+        folder, [review_day(folder, each, trust or []) for each in options.days_from(day, days)]
+    )
 
 
-def _conclude(out: Path, days: list[date], certificates: list[Path]) -> None:
-    """Audit the days, write the index page and print the result."""
+def check(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Either party's TOML file.")],
+    day: Annotated[
+        date | None,
+        typer.Option(parser=options.parse_day, metavar="DATE", help="Also try this day."),
+    ] = None,
+) -> None:
+    """Validate a party's file, and show how each series was read."""
+    from coolgrid.cli.display import print_facts
+    from coolgrid.local.checking import describe, describe_day
+    from coolgrid.parties import load_party
+
+    party = load_party(file)
+    for block in describe(party):
+        print_facts(*block)
+    if day:
+        print_facts(*describe_day(party, day))
+    print(f"{file} is good for {day}." if day else f"{file} is valid. Add --day to try a day.")
+
+
+def _conclude(out: Path, days: "list[ReviewedDay]") -> None:
     from coolgrid.cli.display import print_table
     from coolgrid.local.figures import system_rows
-    from coolgrid.local.index import review_day, write_index
+    from coolgrid.local.index import write_index
 
-    reviewed = [review_day(out, day, certificates) for day in days]
-    index = write_index(out, reviewed)
-    print_table(("", "With the fleet", "Without"), system_rows(reviewed))
+    index = write_index(out, days)
+    print_table(("", "With the fleet", "Without"), system_rows(days))
     print(f"\nReports: {index}")
-    if any(day.verdict == "fail" for day in reviewed):
+    if any(day.verdict == "fail" for day in days):
         raise typer.Exit(1)

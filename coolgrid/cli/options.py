@@ -1,6 +1,6 @@
 """The options that several commands share."""
 
-from datetime import date
+from datetime import date, timedelta
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -20,6 +20,10 @@ def parse_day(text: str) -> date:
     return day
 
 
+def days_from(first: date, count: int) -> list[date]:
+    return [first + timedelta(number) for number in range(count)]
+
+
 class LogStyle(StrEnum):
     text = "text"
     json = "json"
@@ -27,6 +31,9 @@ class LogStyle(StrEnum):
 
 Day = Annotated[
     date, typer.Option(parser=parse_day, metavar="DATE", help="The day, in the site's time zone.")
+]
+Days = Annotated[
+    int, typer.Option(min=1, max=MAX_DAYS, metavar="N", help="How many days, from --day on.")
 ]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.")]
 Config = Annotated[Path, typer.Option(metavar="FILE", help="This party's TOML file.")]

@@ -7,6 +7,7 @@ from pathlib import Path
 from common.errors import InputError, NoAgreementError
 from common.files import read_json, write_file
 from common.pages import Cell, Link, Page, Section, Table, Tile, Verdict
+from common.pages.charts import BLUE, GREEN, GREY, ORANGE, RED, Chart
 from common.planbook import SUMMARY, TRANSCRIPT
 from coolgrid.audit import Evidence, audit
 from coolgrid.audit.page import audit_page
@@ -39,9 +40,10 @@ def write_index(out: Path, days: Sequence[ReviewedDay]) -> Path:
         [_tile(*row) for row in system_rows(days)],
         list(dict.fromkeys(notes)),
         [
+            *(_season(days) if len(days) > 1 else []),
             Section(
                 "Reports", "Each party writes its own, from its own data.", tables=[_table(days)]
-            )
+            ),
         ],
     )
     write_file(path := out / "index.html", page.to_bytes())
@@ -53,18 +55,57 @@ def _tile(label: str, value: str, without: str) -> Tile:
     return Tile(label, figure, f"{without} without the fleet" if without else aside.rstrip(")"))
 
 
+def _season(days: Sequence[ReviewedDay]) -> list[Section]:
+    def chart(y_label: str, *series: tuple[str, list[float], str]) -> Chart:
+        return Chart("", y_label, 2.2).bars([f"{day.day:%d %b}" for day in days], series)
+
+    def site(key: str) -> list[float]:
+        return [day.site[key] for day in days]
+
+    def fleet(key: str) -> list[float]:
+        return [day.fleet[key] or 0 for day in days]
+
+    savings = ("Saving", [day.saving for day in days], GREEN)
+    shed = (
+        ("Without the fleet", site("shed_kwh_without_reduction"), GREY),
+        ("With it", site("shed_kwh"), RED),
+    )
+    energy = ("Planned", fleet("planned_kwh"), GREY), ("Delivered", fleet("delivered_kwh"), BLUE)
+    comfort = (
+        "Furthest that any room went past its limit",
+        fleet("worst_comfort_excess_c"),
+        ORANGE,
+    )
+    carried = (
+        "The battery's charge and the rooms' heat are carried from each day to the next, so a "
+        "day's saving may be partly the next one's cost."
+    )
+    sections = [
+        Section("Savings", carried, [chart(days[0].site["currency"], savings)]),
+        Section("Load shed", charts=[chart("kWh", *shed)]),
+        Section("Delivery", charts=[chart("kWh", *energy)]),
+        Section("Comfort", charts=[chart("°C", comfort)]),
+    ]
+    return sections[:2] if days[0].fleet["delivered_kwh"] is None else sections
+
+
 def _table(days: Sequence[ReviewedDay]) -> Table:
     def row(day: ReviewedDay) -> list[Cell]:
+        figures = (
+            (day.system_cost, 2),
+            (day.saving, 2),
+            (day.site["shed_kwh"], 0),
+            (day.fleet["delivered_kwh"], 0),
+            (day.fleet["worst_comfort_excess_c"], 2),
+        )
         return [
             str(day.day),
-            f"{day.site['site_cost']:,.2f}",
-            f"{day.fleet['compensation']:,.2f}",
-            f"{day.saving:,.2f}",
+            *("" if value is None else f"{value:z,.{digits}f}" for value, digits in figures),
             Link("Site", f"bmo/{day.day}/report.html"),
             Link("Fleet", f"la/{day.day}/report.html"),
             Link("Audit", f"audit/{day.day}.html"),
             Verdict(day.verdict),
         ]
 
-    header = ("Day", "Site cost", "Compensation", "Saving", "Reports", "", "", "Verdict")
-    return Table(header, [row(day) for day in days])
+    header = "Day", "System cost", "Saving", "Shed, kWh", "Delivered, kWh", "Past comfort, °C"
+    return Table((*header, "Reports", "", "", ""), [row(day) for day in days])

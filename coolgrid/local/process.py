@@ -14,9 +14,9 @@ STOP_S = 30
 class Child:
     """Its last event is `exited`. It stops by itself if this process dies."""
 
-    def __init__(self, party: str, arguments: list[object], events: "Queue[Event]") -> None:
+    def __init__(self, party: str, arguments: list[str], events: "Queue[Event]") -> None:
         self._party, self._events = party, events
-        command = [sys.executable, "-P", "-m", "coolgrid", party, *map(str, arguments)]
+        command = [sys.executable, "-P", "-m", "coolgrid", party, *arguments]
         self._process = subprocess.Popen(
             [*command, "--log=json", "--supervised"],
             stdin=subprocess.PIPE,

@@ -106,7 +106,7 @@ class Controller:
             self._refresh(now_s, departure_c, steered)
         shift_c = self._feedback.threshold_c
         return Moment(
-            now_s, seen, steered, self._cycle, departure_c, self._top_c, shift_c, homes.deadband_c
+            now_s, seen, steered, self.cycle, departure_c, self._top_c, shift_c, homes.deadband_c
         )
 
     def _refresh(self, now_s: float, departure_c: Array, steered: Mask) -> None:
@@ -114,13 +114,13 @@ class Controller:
         now_s = min(now_s, slots.end_s - 1)  # a release may run on past the day's end
         slot = int(now_s - slots.start_s) // slots.step_s
         if slot != self._slot:
-            self._slot, self._cycle = slot, self._outlook.cycle(slot)
-            self._guard.set_rates(self._cycle)
+            self._slot, self.cycle = slot, self._outlook.cycle(slot)
+            self._guard.set_rates(self.cycle)
 
         shift_c = FOLLOW * self._feedback.threshold_c
         self._feedback.threshold_c -= shift_c
         if self._reduction_kw and not self._settings.feedback:
-            drift_c = (departure_c - self.deadbands.centre_c)[steered & (self._cycle.duty > 0)]
+            drift_c = (departure_c - self.deadbands.centre_c)[steered & (self.cycle.duty > 0)]
             shift_c = float(drift_c.mean()) if len(drift_c) else 0.0
         self.deadbands.move(now_s, shift_c, self.task)
         self._guard.set_headroom(self.deadbands.ease_c, self.deadbands.boost_c)

@@ -29,6 +29,7 @@ class Delivery:
             outlook, task, config.control, config.fleet.lockouts, self.plant.devices.traits
         )
         self._steps_per_slot = outlook.conditions.slots.step_s // self.record.steps.step_s
+        self._step_kwh = outlook.steerable * outlook.homes.rated_kw * self.record.steps.step_h
         self.follow(task)
 
     @property
@@ -59,6 +60,10 @@ class Delivery:
             record.room_c[slot] = np.percentile(seen.room_c[seen.available], ROOM_PERCENTILES)
         devices.send(self.controller.step(self.now_s, seen, regulation_kw))
         record.target_kw[record.steps_done] -= regulation_kw
+        if record.target_kw[record.steps_done] < record.baseline_kw[record.steps_done]:
+            record.credit_kwh += (
+                (self.controller.cycle.duty - seen.running) * seen.available * self._step_kwh
+            )
         self.plant.advance(record.steps_done, record)
         record.steps_done += 1
 

@@ -13,13 +13,13 @@ from typing import Any
 
 from common.errors import CoolgridError
 from common.events import event
-from common.files import read_json
+from common.files import read_json, write_file
 from common.planbook import SUMMARY, Card, PlanBook
 from la_service.aggregator import Aggregator
 from la_service.delivery.checkpoint import Checkpoint
 from la_service.delivery.shift import Pace, Shift
 from la_service.offer.document import OFFER_FILE, Offer
-from la_service.results import results
+from la_service.results import payments_csv, results
 
 POLL_S = 0.05
 RETRY_S = 30
@@ -115,9 +115,10 @@ class Dispatcher:
         zone = aggregator.config.timezone
         if shift:
             entry = entry.model_copy(update={"notes": (*entry.notes, *shift.notes)})
-            summary, files = results(
-                entry, offer, shift.delivery.outlook, shift.delivery.record, zone
-            )
+            record = shift.delivery.record
+            summary, files = results(entry, offer, shift.delivery.outlook, record, zone)
+            payments = payments_csv(aggregator.homes, record, summary["compensation"])
+            write_file(self._book.out / PRIVATE / "compensation" / f"{entry.day}.csv", payments)
         else:
             summary, files = results(entry, offer, aggregator.outlook(offer.grid), None, zone)
         with self._lock:

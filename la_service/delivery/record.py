@@ -26,6 +26,8 @@ class Record:
     """Of the same fleet left alone, which only a simulation can know."""
     room_c: Array
     """One row for each slot: `ROOM_PERCENTILES` of the rooms' temperatures at its start."""
+    credit_kwh: Array
+    """For each home: how far it stayed under its own baseline, in the steps that are paid for."""
     steps_done: int = 0
     steps_missed: int = 0
     switches: int = 0
@@ -40,7 +42,8 @@ class Record:
         baseline_kw = outlook.baseline_kw.repeat(steps.count // slots)
         power_kw, uncontrolled_kw = np.full((2, steps.count), np.nan)
         room_c = np.full((slots, len(ROOM_PERCENTILES)), np.nan)
-        return cls(grid, steps, baseline_kw, baseline_kw.copy(), power_kw, uncontrolled_kw, room_c)
+        by_step = baseline_kw, baseline_kw.copy(), power_kw, uncontrolled_kw
+        return cls(grid, steps, *by_step, room_c, np.zeros(len(outlook.homes)))
 
     @property
     def planned_kw(self) -> Array:

@@ -1,0 +1,58 @@
+"""How a party's files were read, in words."""
+
+from collections.abc import Iterator
+from datetime import date
+
+import numpy as np
+
+from bmo_service.site import Site
+from common.timegrid import TimeGrid
+from la_service.aggregator import Aggregator
+
+LA_STEP_MINUTES = 15
+"""The BMO chooses the step. A check of the LA's files assumes this one."""
+
+Block = tuple[str, dict[str, str]]
+
+
+def describe(party: Site | Aggregator) -> Iterator[Block]:
+    for name, series in party.series.items():
+        yield name, series.describe()
+    if isinstance(party, Aggregator):
+        homes = party.homes
+        spans = {
+            "rating, kW": homes.rated_kw,
+            "time constant, h": homes.time_constant_h,
+            "setpoint, °C": homes.setpoint_c,
+            "comfort, °C": np.append(homes.low_c, homes.high_c),
+            "responsiveness": homes.responsiveness,
+        }
+        source = f"from {party.config.fleet.file}" if party.config.fleet.file else "drawn at random"
+        facts = {name: f"{each.min():.4g} to {each.max():.4g}" for name, each in spans.items()}
+        yield "fleet", {"homes": f"{len(homes):,}, {source}", **facts, **_noted(party.fleet_notes)}
+
+
+def describe_day(party: Site | Aggregator, day: date) -> Block:
+    """Raises where the day could not be planned from these files."""
+    if isinstance(party, Site):
+        site_day = party.day(day)
+        grid, notes, more = site_day.grid, list(site_day.notes), {}
+    else:
+        grid = TimeGrid.for_day(day, party.config.timezone, LA_STEP_MINUTES)
+        outlook = party.outlook(grid)
+        notes = [note for note in party.offer(grid)[1] if note not in party.fleet_notes]
+        more = {
+            "baseline, kW": f"{outlook.baseline_kw.min():,.1f} to {outlook.baseline_kw.max():,.1f}",
+            "steerable homes": f"{outlook.steerable.sum():,}",
+        }
+    values = {name: series.on(grid) for name, series in party.series.items()}
+    facts = {
+        name: f"{each.min():,.6g} to {each.max():,.6g}, mean {each.mean():,.6g}"
+        for name, each in values.items()
+    }
+    intervals = f"{grid.count} of {grid.step_s // 60} minutes"
+    return str(day), {"intervals": intervals, **facts, **more, **_noted(notes)}
+
+
+def _noted(notes: list[str]) -> dict[str, str]:
+    return {f"note {number}": note for number, note in enumerate(notes, 1)}
