@@ -12,7 +12,8 @@ test: $(VENV)/.dev
 	$(BIN)/pytest -n 2 -m "not slow"
 
 test-slow: $(VENV)/.dev
-	$(BIN)/pytest -n 2 -m "slow and not docker"
+	$(BIN)/pytest -n 2 -m "slow and not docker and not mqtt"
+	$(BIN)/pytest -m mqtt
 
 test-docker: $(VENV)/.dev
 	$(BIN)/pytest -m docker

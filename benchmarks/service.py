@@ -86,7 +86,7 @@ def _flooded() -> Iterator[Figure]:
     class Listener(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
             if record.event == "step":
-                late_s.append(record.fields["late_s"])
+                late_s.append(record.fields["late_seconds"])
 
     LOGGER.setLevel(logging.DEBUG)
     LOGGER.addHandler(listener := Listener())

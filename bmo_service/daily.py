@@ -41,7 +41,11 @@ class DailyService:
         self._settle_s = 0.0
 
     def run(self) -> None:
-        event("started", f"Planning each next day at {self._at} ({self._zone.key}).")
+        event(
+            "started",
+            f"Planning each next day at {self._at} ({self._zone.key}).",
+            timezone=self._zone.key,
+        )
         while not self._stop.is_set():
             self.tick(datetime.now(self._zone))
             event("alive", level=logging.DEBUG)

@@ -7,6 +7,7 @@ from common.series import Quantity, Series, WeatherFile, read_series, read_weath
 from common.settings import load_settings
 from common.timegrid import TimeGrid
 from la_service.config import AggregatorConfig
+from la_service.devices.mqtt.layout import home_ids
 from la_service.homes.conditions import Conditions, read_conditions
 from la_service.homes.fleet import Homes
 from la_service.homes.forecast import Outlook, outlook
@@ -39,6 +40,8 @@ class Aggregator:
         homes, notes = (
             read_homes(fleet, comfort) if fleet.file else (draw_homes(fleet, comfort), [])
         )
+        if config.devices.live:
+            home_ids(homes)
         tariff = table = None
         if config.tariff:
             tariff = read_series(
@@ -59,7 +62,10 @@ class Aggregator:
         return {name: series for name, series in named.items() if series}
 
     def conditions(self, grid: TimeGrid) -> Conditions:
-        return read_conditions(grid, self.weather, self.tariff, self.config.comfort)
+        conditions = read_conditions(grid, self.weather, self.tariff, self.config.comfort)
+        if (devices := self.config.devices).kind == "thermostat":
+            return conditions.safe_for(devices.outage_hours)
+        return conditions
 
     def outlook(self, grid: TimeGrid) -> Outlook:
         return outlook(self.homes, self.conditions(grid))

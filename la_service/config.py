@@ -8,6 +8,7 @@ from common.series import Source, WeatherSource
 from common.settings import Currency, Settings, Zone
 from la_service.control.settings import ControlSettings
 from la_service.devices.imperfections import SimulatorSettings
+from la_service.devices.mqtt.settings import DeviceSettings
 from la_service.homes.settings import ComfortSettings, FleetSettings
 from la_service.offer.settings import OfferSettings, PrivacySettings
 
@@ -23,10 +24,16 @@ class AggregatorConfig(Settings):
     offer: OfferSettings = OfferSettings()
     privacy: PrivacySettings = PrivacySettings()
     control: ControlSettings = ControlSettings()
+    devices: DeviceSettings = DeviceSettings()
     simulator: SimulatorSettings = SimulatorSettings()
 
     @model_validator(mode="after")
     def _has_base_price(self) -> Self:
         if self.tariff and self.comfort.base_price_per_kwh is None:
             raise ValueError("a tariff needs comfort.base_price_per_kwh to compare with. Add it")
+        if (
+            self.devices.kind == "relay"
+            and self.devices.expiry_seconds < 4 * self.control.step_seconds
+        ):
+            raise ValueError("devices.expiry_seconds must be four control steps or more. Raise it")
         return self

@@ -4,6 +4,7 @@ import logging
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -19,8 +20,11 @@ from common.settings import files_stamp
 from common.timegrid import TimeGrid
 from common.wire.server import serving
 from la_service.aggregator import Aggregator
-from la_service.delivery.dispatcher import POLL_S, PRIVATE, Dispatcher
+from la_service.delivery.checkpoint import digest
+from la_service.delivery.dispatcher import POLL_S, Dispatcher
+from la_service.delivery.shift import PRIVATE, RELEASED
 from la_service.desk import Desk
+from la_service.devices.mqtt.link import MqttLink, linked
 from la_service.offer.carry import carried_by
 from la_service.offer.document import OFFER_FILE, Offer
 from la_service.offer.ledger import Ledger
@@ -37,7 +41,14 @@ class _Files:
     def fresh(self) -> Aggregator:
         with self._lock:
             if (stamp := files_stamp(self._config)) != self._stamp:
-                self._aggregator, self._stamp = Aggregator.load(self._config), stamp
+                old, new = self._aggregator, Aggregator.load(self._config)
+                if (old.config.devices.live or new.config.devices.live) and _wiring(old) != _wiring(
+                    new
+                ):
+                    raise InputError(
+                        f"{self._config}: the live homes or devices have changed. Restart the LA."
+                    )
+                self._aggregator, self._stamp = new, stamp
                 event("reloaded", f"Read {self._config} again.")
             return self._aggregator
 
@@ -48,6 +59,11 @@ class _Files:
         except InputError as error:
             warning("not_reloaded", f"{error} Delivery goes on with the files as they were.")
             return self._aggregator
+
+
+def _wiring(aggregator: Aggregator) -> tuple[object, ...]:
+    homes = aggregator.homes
+    return aggregator.config.devices, digest(homes), homes.id.tolist(), homes.setpoint_c.tolist()
 
 
 @dataclass(frozen=True)
@@ -72,14 +88,32 @@ class Service:
                 lambda grid: _offer(files.fresh(), grid, book, ledger),
                 files.fresh().config.timezone,
             )
-            dispatcher = Dispatcher(files.last_good, book, desk.lock, self.speed, stop)
             try:
-                with serving(self.listen, self.credentials, desk.answer) as address:
-                    event("listening", f"Listening on {address}.", port=address.port)
+                with (
+                    self._devices(files.fresh()) as link,
+                    serving(self.listen, self.credentials, desk.answer) as address,
+                ):
+                    zone = files.fresh().config.timezone.key
+                    event("listening", f"Listening on {address}.", port=address.port, timezone=zone)
+                    dispatcher = Dispatcher(
+                        files.last_good, book, desk.lock, self.speed, stop, link
+                    )
                     self._supervise(dispatcher, book, stop)
             finally:
                 desk.close()
         event("stopped", "Stopped.")
+
+    def _devices(self, aggregator: Aggregator) -> AbstractContextManager[MqttLink | None]:
+        devices = aggregator.config.devices
+        if not (devices.live and self.speed):
+            return nullcontext()
+        if self.speed == np.inf or (self.speed != 1 and not devices.emulated):
+            raise InputError(
+                f"{self.config}: live devices keep to the wall clock, and only emulated = true "
+                "ones "
+                'can take a numeric --speed. Use `la serve`, --plan-only, or kind = "simulator".'
+            )
+        return linked(aggregator.homes, devices, self.out / PRIVATE, self.speed)
 
     def _supervise(self, dispatcher: Dispatcher, book: PlanBook, stop: threading.Event) -> None:
         began_s, earlier = time.monotonic(), book.sequence
@@ -111,6 +145,8 @@ def _offer(
     aggregator: Aggregator, grid: TimeGrid, book: PlanBook, ledger: Ledger
 ) -> tuple[Offer, list[str]]:
     """An offer that starts from the heat which the plan just before it will leave."""
+    if (book.out / RELEASED).exists():
+        raise InputError("The fleet is released. To offer again: coolgrid la release --resume")
     carried = {}
     for card in book.in_force().values():
         if card.grid and card.grid.end_s == grid.start_s:

@@ -34,7 +34,7 @@ def keys(tmp_path_factory):
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        if item.get_closest_marker("docker") or item.get_closest_marker("root"):
+        if any(map(item.get_closest_marker, ("docker", "mqtt", "root"))):
             item.add_marker(pytest.mark.slow)
 
 

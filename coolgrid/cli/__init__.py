@@ -23,7 +23,7 @@ for command in (local.demo, local.init, local.run, local.report):
     app.command(rich_help_panel="Both parties on one machine")(command)
 for command in (review.audit, review.study):
     app.command(rich_help_panel="Review")(command)
-for command in (local.check, setup.identity, setup.health):
+for command in (local.check, setup.identity, setup.health, la.emulate):
     app.command(rich_help_panel="One party on its own host")(command)
 app.add_typer(la.app, name="la", rich_help_panel="One party on its own host")
 app.add_typer(bmo.app, name="bmo", rich_help_panel="One party on its own host")

@@ -48,7 +48,7 @@ def plan(
     if supervised:
         party.end_with_parent()
     with (
-        party.reporting(log, status, chatty=False),
+        party.reporting("bmo", out, log, status, chatty=False),
         _planner(peer, party.credentials(identity, trust, insecure), out, wait) as planner,
     ):
         from bmo_service.season import plan_days
@@ -84,7 +84,7 @@ def serve(
     """Negotiate each next day at a set time, and catch up after downtime."""
     stop = party.stop_on_signal()
     with (
-        party.reporting(log, status, chatty=True),
+        party.reporting("bmo", out, log, status, chatty=True),
         _planner(peer, party.credentials(identity, trust, insecure), out, wait, stop) as planner,
     ):
         from bmo_service.daily import DailyService
@@ -105,7 +105,7 @@ def cancel(
 ) -> None:
     """Withdraw a day's plan, running or not, and write the fallback in its place."""
     with (
-        party.reporting(LogStyle.text, None, chatty=False),
+        party.reporting("bmo", out, LogStyle.text, None, chatty=False),
         _planner(peer, party.credentials(identity, trust, insecure), out, wait) as planner,
     ):
         from bmo_service.site import Site
@@ -125,7 +125,7 @@ def settle(
 ) -> None:
     """Send any Commit or Cancel that an earlier run left in doubt. Other commands do so too."""
     with (
-        party.reporting(LogStyle.text, None, chatty=False),
+        party.reporting("bmo", out, LogStyle.text, None, chatty=False),
         _planner(peer, party.credentials(identity, trust, insecure), out, wait) as planner,
     ):
         planner.settle()

@@ -1,10 +1,13 @@
 """The load aggregator's commands."""
 
+from datetime import date
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from common.address import Address
+from common.errors import InputError
 from coolgrid.cli import options, party
 from coolgrid.cli.options import LogStyle
 
@@ -52,9 +55,59 @@ def serve(
     stop = party.stop_on_signal()
     if supervised:
         party.end_with_parent()
-    with party.reporting(log, status, chatty=True):
+    with party.reporting("la", out, log, status, chatty=True):
         address = Address.parse(listen, "--listen")
         credentials = party.credentials(identity, trust, insecure)
         from la_service.service import Service
 
         Service(config, address, credentials, out, None if plan_only else speed, once).run(stop)
+
+
+@app.command()
+def release(
+    config: options.Config,
+    out: options.Out,
+    resume: Annotated[bool, typer.Option("--resume", help="Let the LA steer again.")] = False,
+) -> None:
+    """Hand every home back to its own thermostat, in a stagger, and offer nothing until resumed."""
+    with party.reporting("la", out, LogStyle.text, None, chatty=False):
+        from la_service.release import release_fleet, resume_fleet
+
+        print(resume_fleet(out) if resume else release_fleet(config, out))
+
+
+def emulate(
+    config: Annotated[Path, typer.Option(metavar="FILE", help="The LA's TOML file.")],
+    day: Annotated[
+        date | None,
+        typer.Option(
+            parser=options.parse_day,
+            metavar="DATE",
+            help="Play this day from the LA's first command, and not the present.",
+        ),
+    ] = None,
+    speed: Annotated[float, typer.Option(min=1, max=1000, help="As the LA's, with --day.")] = 1,
+    silent: Annotated[float, typer.Option(min=0, max=1, help="The share of mute homes.")] = 0,
+    garbled: Annotated[float, typer.Option(min=0, max=1, help="The share of bad messages.")] = 0,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Where to write what really happened.")
+    ] = None,
+    log: options.Log = LogStyle.text,
+) -> None:
+    """Run the LA's fleet as simulated devices, behind its MQTT broker."""
+    from coolgrid.cli.display import showing
+
+    stop = party.stop_on_signal()
+    with showing(log, chatty=True):
+        from la_service.aggregator import Aggregator
+        from la_service.emulator import Emulator, Faults
+
+        aggregator = Aggregator.load(config)
+        if not (aggregator.config.devices.live and aggregator.config.devices.emulated):
+            raise InputError(
+                f"{config}: [devices] needs a kind, a broker and emulated = true. "
+                "Made-up reports must never reach the topics of real homes."
+            )
+        if speed != 1 and not day:
+            raise InputError("--speed needs --day, since the present cannot be hurried.")
+        Emulator(aggregator, Faults(silent, garbled)).run(day, speed, out, stop)

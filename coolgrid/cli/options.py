@@ -52,7 +52,7 @@ Wait = Annotated[
 ]
 Status = Annotated[
     str | None,
-    typer.Option(metavar="[HOST:]PORT", help="Serve /healthz over HTTP, on loopback by default."),
+    typer.Option(metavar="[HOST:]PORT", help="Serve a status page, on loopback by default."),
 ]
 Log = Annotated[LogStyle, typer.Option(help="For people, or one JSON object a line.")]
 Supervised = Annotated[

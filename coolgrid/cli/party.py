@@ -19,14 +19,16 @@ if TYPE_CHECKING:
 
 
 @contextmanager
-def reporting(log: LogStyle, status: str | None, chatty: bool) -> Iterator[None]:
+def reporting(
+    party: str, out: Path, log: LogStyle, status: str | None, chatty: bool
+) -> Iterator[None]:
     from coolgrid.cli.display import showing
 
     with showing(log, chatty), ExitStack() as stack:
         if status:
             from coolgrid.status.server import status_server
 
-            stack.enter_context(status_server(status_address(status)))
+            stack.enter_context(status_server(status_address(status), party, out))
         yield
 
 

@@ -1,1 +1,1 @@
-"""What a running service shows over HTTP. It is read-only, and built from events alone."""
+"""What a running service shows over HTTP: its health, a read-only page, and metrics."""

@@ -1,4 +1,4 @@
-"""The HTTP server for a service's health."""
+"""The HTTP server for a service's status."""
 
 import socket
 import threading
@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
 from typing import Any
 
 from common.address import Address
@@ -13,25 +14,35 @@ from common.events import LOGGER
 from coolgrid.status.board import Board
 
 TEXT = "text/plain; charset=utf-8"
+_DRAWING = threading.Lock()
+"""One page at a time, so that readers cannot crowd the controller out."""
 
 
-def respond(board: Board, path: str) -> tuple[HTTPStatus, str, bytes]:
-    if path != "/healthz":
-        return HTTPStatus.NOT_FOUND, TEXT, b"Try /healthz.\n"
-    if board.healthy:
-        return HTTPStatus.OK, TEXT, b"ok\n"
-    return HTTPStatus.SERVICE_UNAVAILABLE, TEXT, b"starting, or stuck\n"
+def respond(board: Board, party: str, out: Path, path: str) -> tuple[HTTPStatus, str, bytes]:
+    if path == "/healthz":
+        status = HTTPStatus.OK if board.healthy else HTTPStatus.SERVICE_UNAVAILABLE
+        return status, TEXT, f"{status.phrase}\n".encode()
+    if path not in ("/", "/metrics"):
+        return HTTPStatus.NOT_FOUND, TEXT, b"Try /, /metrics or /healthz.\n"
+    from coolgrid.status.page import metrics, status_page
+    from coolgrid.status.view import View
+
+    with _DRAWING:
+        view = View.of(board, party, out)
+        if path == "/metrics":
+            return HTTPStatus.OK, "text/plain; version=0.0.4; charset=utf-8", metrics(view)
+        return HTTPStatus.OK, "text/html; charset=utf-8", status_page(view).to_bytes()
 
 
 @contextmanager
-def status_server(address: Address) -> Iterator[None]:
+def status_server(address: Address, party: str, out: Path) -> Iterator[None]:
     board = Board()
 
     class Handler(BaseHTTPRequestHandler):
         timeout = 10
 
         def do_GET(self) -> None:
-            status, kind, body = respond(board, self.path.partition("?")[0])
+            status, kind, body = respond(board, party, out, self.path.partition("?")[0])
             self.send_response(status)
             self.send_header("Content-Type", kind)
             self.send_header("Content-Length", str(len(body)))

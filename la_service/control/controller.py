@@ -42,7 +42,7 @@ class Controller:
         self.allocation = Allocation(
             groups, homes.rated_kw, settings.queue_intervals, lockouts.on_s
         )
-        self.deadbands = Deadbands(outlook, REFRESH_S + max(lockouts.on_s, lockouts.off_s))
+        self.deadbands = Deadbands(outlook, REFRESH_S + lockouts.longest_s)
         self._guard = Guard(lockouts, homes.deadband_c, settings.step_seconds, traits)
         self._feedback = Feedback(homes.rated_kw)
         self._held = np.zeros(len(homes), bool)
@@ -60,7 +60,7 @@ class Controller:
         """Stop tracking. Each home keeps its deadband until its turn comes to be handed back."""
         if self._turns_s is None:
             turns = np.random.default_rng(0).random(len(self._homes))
-            self._turns_s = now_s + turns * self._settings.release_minutes * 60
+            self._turns_s = now_s + turns * self._held * self._settings.release_minutes * 60
             self._reduction_kw, self.moves = 0.0, None
 
     @property
@@ -101,6 +101,9 @@ class Controller:
         steered = self._outlook.steerable & seen.available
         if self._turns_s is not None:
             steered &= self._turns_s > now_s
+        if np.count_nonzero(steered > self._held):
+            # Held while locked, a room could pass its limit. Its own thermostat sees to that.
+            steered &= self._held | (seen.switched_s <= now_s - self._lockouts.longest_s)
         if now_s // REFRESH_S != self._minute:
             self._minute = int(now_s // REFRESH_S)
             self._refresh(now_s, departure_c, steered)

@@ -50,6 +50,8 @@ class Guard:
     def leeway(self, now_s: float, seen: Telemetry, departure_c: Array, steered: Mask) -> Leeway:
         """No home switches in a lockout, or into a lockout that would carry it past a limit."""
         ours = steered & seen.available
+        if seen.switchable is not None:
+            ours &= seen.switchable
         stoppable = ours & seen.running & (seen.switched_s <= now_s - self._lockouts.on_s)
         startable = ours & ~seen.running & (seen.switched_s <= now_s - self._lockouts.off_s)
         must = (startable & (departure_c >= self.ceiling_c)) | (

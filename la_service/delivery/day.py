@@ -22,7 +22,7 @@ class Delivery:
         plant: Plant | None = None,
         record: Record | None = None,
     ) -> None:
-        self.outlook = outlook
+        self.outlook, self._overtime = outlook, 0
         self.plant = plant or Trial(outlook, config)
         self.record = record or Record.blank(outlook, config.control.step_seconds)
         self.controller = Controller(
@@ -34,7 +34,10 @@ class Delivery:
 
     @property
     def now_s(self) -> int:
-        return self.record.steps.start_s + self.record.steps_done * self.record.steps.step_s
+        return (
+            self.record.steps.start_s
+            + (self.record.steps_done + self._overtime) * self.record.steps.step_s
+        )
 
     @property
     def finished(self) -> bool:
@@ -72,6 +75,13 @@ class Delivery:
         self.plant.skip(self.record.steps_done, self.record)
         self.record.steps_done += 1
         self.record.steps_missed += 1
+
+    def wind_down(self) -> None:
+        """One step past the day's end, while the last homes wait for their turn to be released."""
+        self.controller.release(self.now_s)
+        devices, self._overtime = self.plant.devices, self._overtime + 1
+        devices.send(self.controller.step(self.now_s, devices.read()))
+        self.plant.skip(self.record.steps_done + self._overtime - 1, self.record)
 
     def run(self) -> Record:
         while not self.finished:

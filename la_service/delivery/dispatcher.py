@@ -17,14 +17,15 @@ from common.files import read_json, write_file
 from common.planbook import SUMMARY, Card, PlanBook
 from la_service.aggregator import Aggregator
 from la_service.delivery.checkpoint import Checkpoint
-from la_service.delivery.shift import Pace, Shift
+from la_service.delivery.shift import PRIVATE, Pace, Shift
+from la_service.devices.mqtt.link import MqttLink
 from la_service.offer.document import OFFER_FILE, Offer
 from la_service.results import payments_csv, results
 
 POLL_S = 0.05
 RETRY_S = 30
-PRIVATE = "private"
-"""The folder for all that concerns single homes."""
+LEAD_S = 60
+"""A day is prepared this long before it starts, which is before the last one's final step ends."""
 
 
 class Dispatcher:
@@ -35,10 +36,11 @@ class Dispatcher:
         book_lock: AbstractContextManager[Any],
         speed: float | None,
         stop: threading.Event,
+        link: MqttLink | None,
     ) -> None:
         """`speed` is 1 for the wall clock, and None to deliver nothing."""
         self._fleet, self._book, self._lock = fleet, book, book_lock
-        self._speed, self._stop = speed, stop
+        self._speed, self._stop, self._link = speed, stop, link
         self._today_path, self._replay_path = (
             book.out / PRIVATE / name for name in ("today.npz", "simulation.npz")
         )
@@ -52,19 +54,23 @@ class Dispatcher:
 
     def keep_time(self) -> None:
         while not self._stop.wait(POLL_S):
-            for card in self._undelivered():
-                if card.grid and (
-                    self._is_claimed(card) or card.grid.start_s <= time.time() < card.grid.end_s
-                ):
-                    self._claimed = card.grid
-                    self._attempt(card, Pace(wall_clock=True))
-                    break
+            if card := self._due():
+                self._claimed = card.grid
+                self._attempt(card, Pace(wall_clock=True))
+
+    def _due(self) -> Card | None:
+        """The plan that the homes should be following now."""
+        for card in self._undelivered():
+            current = card.grid and card.grid.start_s <= time.time() + LEAD_S < card.grid.end_s
+            if current or self._is_claimed(card) or self._speed != 1:
+                return card
+        return None
 
     def work_ahead(self) -> None:
         while not self._stop.wait(POLL_S):
             for card in self._undelivered():
                 past = card.grid and card.grid.end_s < time.time() and not self._is_claimed(card)
-                if self._speed and (self._speed != 1 or past):
+                if self._speed and (self._speed != 1 or (past and not self._link)):
                     self._attempt(
                         card, Pace(False, float("inf") if self._speed == 1 else self._speed)
                     )
@@ -100,11 +106,13 @@ class Dispatcher:
                 self._store(aggregator, card.plan_id, None)
                 return
             path = self._today_path if pace.wall_clock else self._replay_path
-            shift = Shift(aggregator, self._book, card, pace, path)
+            shift = Shift(aggregator, self._book, card, pace, path, self._link)
             if shift.work(self._stop):
                 self._store(aggregator, shift.plan_id, shift)
                 if pace.wall_clock:
                     self._claimed = None
+                if self._link:
+                    shift.wind_down(self._stop, until=lambda: bool(self._due()))
         except CoolgridError as error:
             self.trouble = error
             self._retry_s[card.plan_id] = time.monotonic() + RETRY_S

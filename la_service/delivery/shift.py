@@ -3,6 +3,7 @@
 import logging
 import threading
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,9 +17,16 @@ from la_service.aggregator import Aggregator
 from la_service.control.task import Task
 from la_service.delivery.checkpoint import Checkpoint, digest
 from la_service.delivery.day import Delivery
+from la_service.delivery.live import LivePlant, reported_excess_c
+from la_service.delivery.plant import Plant
 from la_service.delivery.trial import Trial
+from la_service.devices.mqtt.link import MqttLink
 from la_service.offer.document import OFFER_FILE, Offer
 
+PRIVATE = "private"
+"""The folder for all that concerns single homes."""
+RELEASED = "released"
+"""While this file is in the LA's folder, no home is steered."""
 CHECKPOINT_EVERY_S = 5.0
 CHECKPOINT_SHARE = 0.02
 """Of the time, at most, is spent on checkpoints. A large fleet's are therefore further apart."""
@@ -35,7 +43,13 @@ class Pace:
 
 class Shift:
     def __init__(
-        self, aggregator: Aggregator, book: PlanBook, card: Card, pace: Pace, checkpoint: Path
+        self,
+        aggregator: Aggregator,
+        book: PlanBook,
+        card: Card,
+        pace: Pace,
+        checkpoint: Path,
+        link: MqttLink | None,
     ) -> None:
         self.plan_id, self.cancelled, self.notes = card.plan_id, False, list[str]()
         self._book, self._card, self._pace, self._path = book, card, pace, checkpoint
@@ -48,17 +62,30 @@ class Shift:
         saved = Checkpoint.read(checkpoint)
         if saved and saved.fleet != self._fleet:
             saved = None
-        same_day = saved and saved.record.steps == steps
-        if saved and same_day and (pace.wall_clock or saved.plan_id == card.plan_id):
-            plant = Trial(outlook, config, saved.plant, saved.record.steps_done)
-            self.delivery = Delivery(outlook, task, config, plant, saved.record)
-            self.delivery.controller.deadbands.share = saved.share
-            event("resumed", f"Resumed {card.day}.", day=card.day, step=saved.record.steps_done)
+        before = saved.record if saved else None
+        resumed = (
+            before
+            and before.steps == steps
+            and (pace.wall_clock or (saved and saved.plan_id == card.plan_id))
+        )
+        carried = (
+            before
+            and before.steps.end_s == steps.start_s
+            and before.steps_done == before.steps.count
+        )
+        record = before if resumed else None
+        step = record.steps_done if record else 0
+        plant: Plant
+        if link:
+            plant = LivePlant(outlook, link, steps.step_s, step)
         else:
-            carried = saved and saved.record.steps.end_s == steps.start_s
-            ended = saved and saved.record.steps_done == saved.record.steps.count
-            plant = Trial(outlook, config, saved.plant if saved and carried and ended else None)
-            self.delivery = Delivery(outlook, task, config, plant)
+            state = saved.plant if saved and (resumed or carried) else None
+            plant = Trial(outlook, config, state, step)
+        self.delivery = Delivery(outlook, task, config, plant, record)
+        self._released, self._past_limit = False, 0
+        if saved and record:
+            self.delivery.controller.deadbands.share = saved.share
+            event("resumed", f"Resumed {card.day}.", day=card.day, step=record.steps_done)
 
     def work(self, stop: threading.Event) -> bool:
         """Return whether the day ran to its end. Off the wall clock, a withdrawn plan does not."""
@@ -67,17 +94,13 @@ class Shift:
             if delivery.now_s + record.steps.step_s > time.time():
                 break
             delivery.skip()
-        began_s, first_s = time.time(), delivery.now_s
-        if self._pace.wall_clock:
-            began_s = first_s
+        self._anchor_s = delivery.now_s if self._pace.wall_clock else time.time(), delivery.now_s
         next_checkpoint_s = time.monotonic() + CHECKPOINT_EVERY_S
-        while not delivery.finished:
-            due_s = began_s + (delivery.now_s - first_s) / self._pace.speed
-            if stop.is_set() or ((wait_s := due_s - time.time()) > 0 and stop.wait(wait_s)):
-                break
+        while not delivery.finished and (late_s := self._await_step(stop)) is not None:
             if self._book.sequence != self._sequence and not self._follow_book():
                 return False
-            late_s = time.time() - due_s
+            if self._pace.speed < np.inf:
+                self._follow_operator()
             delivery.step()
             self._tell(late_s)
             if (now_s := time.monotonic()) >= next_checkpoint_s:
@@ -86,6 +109,33 @@ class Shift:
                 next_checkpoint_s = now_s + max(CHECKPOINT_EVERY_S, cost_s / CHECKPOINT_SHARE)
         self._save()
         return delivery.finished
+
+    def wind_down(self, stop: threading.Event, until: Callable[[], bool]) -> None:
+        """After the day's end, release live homes gradually, unless another plan wants them."""
+        while self.delivery.controller.homes_held and not until():
+            if self._await_step(stop) is None:
+                return
+            self.delivery.wind_down()
+
+    def _await_step(self, stop: threading.Event) -> float | None:
+        """Wait until the next step is due, and return how late it is. None if told to stop."""
+        real_s, plan_s = self._anchor_s
+        due_s = real_s + (self.delivery.now_s - plan_s) / self._pace.speed
+        if stop.is_set() or ((wait_s := due_s - time.time()) > 0 and stop.wait(wait_s)):
+            return None
+        return time.time() - due_s
+
+    def _follow_operator(self) -> None:
+        """A release by the operator leaves the target as agreed, so the shortfall is reported."""
+        released = (self._book.out / RELEASED).exists()
+        if released:
+            self.delivery.controller.release(self.delivery.now_s)
+        if released and not self._released:
+            self._note("releasing", "the operator released the homes")
+        elif self._released and not released and not self.cancelled:
+            self.delivery.controller.follow(self.delivery.controller.task)
+            self._note("steering", "the operator let steering go on")
+        self._released = released
 
     def _follow_book(self) -> bool:
         """Take up whichever plan is now in force for these hours. False ends the shift."""
@@ -130,8 +180,31 @@ class Shift:
                 day=self._card.day,
                 share=done / count,
             )
-        if self._pace.speed < np.inf:
-            event("step", level=logging.DEBUG, late_s=late_s)
+        if self._pace.speed == np.inf:
+            return
+        seen, outlook, at_s = (
+            self.delivery.seen,
+            self.delivery.outlook,
+            self.delivery.now_s - record.steps.step_s,
+        )
+        if at_s % 60 == 0:
+            slot = (at_s - record.steps.start_s) // outlook.conditions.slots.step_s
+            self._past_limit = int(np.count_nonzero(reported_excess_c(outlook, slot, seen) > 0.1))
+        powers = {
+            name: float(getattr(record, name)[done - 1])
+            for name in ("baseline_kw", "target_kw", "power_kw")
+        }
+        homes = {
+            "homes": len(seen.available),
+            "homes_available": int(np.count_nonzero(seen.available)),
+        }
+        facts = {
+            "day": self._card.day,
+            "at_s": at_s,
+            "late_seconds": late_s,
+            "rooms_past_limit": self._past_limit,
+        }
+        event("step", "", logging.DEBUG, **facts, **powers, **homes)
 
     def _save(self) -> None:
         delivery = self.delivery

@@ -64,7 +64,7 @@ class Trial:
         record.broken_lockouts += fleet.broken_lockouts
         fleet.switches = twin.switches = fleet.broken_lockouts = 0
         if into == self._steps_per_slot - 1:
-            record.worst_comfort_excess_c = max(record.worst_comfort_excess_c, self._excess_c())
+            self.judge(record)
 
     skip = advance
 
@@ -82,7 +82,7 @@ class Trial:
         self._twin_before_c, self._held_before_c = self.twin.room_c.copy(), self._held.room_c
         self._duty = self._held.advance(*weather)
 
-    def _excess_c(self) -> float:
+    def judge(self, record: Record) -> None:
         """A room is past its limit only where its own thermostat would have done better.
 
         An undersized unit's room may be as warm as its twin. On a mild night, a room may drift as
@@ -105,4 +105,5 @@ class Trial:
         over_c = room_c.max(axis=0) - np.max([ease_c + half_c, twin_c, rise_c - half_c], axis=0)
         floor_c = np.min([-boost_c - half_c, drift_c - half_c, half_c - fall_c], axis=0)
         under_c = floor_c - room_c.min(axis=0)
-        return max(float(over_c.max()), float(under_c.max()))
+        excess_c = float(max(over_c.max(), under_c.max()))
+        record.worst_comfort_excess_c = max(record.worst_comfort_excess_c, excess_c)

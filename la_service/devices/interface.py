@@ -20,6 +20,8 @@ class Telemetry:
     """False for a home that has opted out, or whose reports cannot be trusted."""
     power_kw: float
     """The whole fleet's."""
+    switchable: Mask | None = None
+    """False where a command would have no effect just now. None if it always would."""
 
 
 def _nobody() -> Index:

@@ -97,12 +97,15 @@ class Simulator:
         self._low_c[homes], self._high_c[homes] = setpoint_c - half_c, setpoint_c + half_c
 
     def advance(self) -> None:
-        """Let one step pass, and then let the thermostats act (Eq. 3)."""
+        """Let one step pass, and then let the thermostats act."""
         self._modes *= self._model.decay
         self._modes += self._drive
         np.add(self._modes[0], self._modes[1], out=self.room_c)
         self.now_s += self._step_s
+        self.run_thermostats()
 
+    def run_thermostats(self) -> None:
+        """Eq. 3, for each home that is not commanded or locked."""
         hot, cold = self.room_c >= self._high_c, self.room_c <= self._low_c
         start, stop = (hot, cold) if self.homes.sign == COOLING else (cold, hot)
         due = (((start & ~self.running) | (stop & self.running)) & ~self.commanded).nonzero()[0]

@@ -1,9 +1,10 @@
 """What a day brings to every home alike: the weather, and the pull of the tariff."""
 
-from dataclasses import dataclass
-from math import gcd
+from dataclasses import dataclass, replace
+from math import ceil, gcd
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from common.arrays import Array
 from common.series import Series, WeatherFile
@@ -43,6 +44,15 @@ class Conditions:
     def slot_pull(self) -> Array:
         """The price pull in each slot, and then in the next day's first."""
         return np.append(self.pull[:-1].repeat(self.slots_per_interval), self.pull[-1])
+
+    def safe_for(self, hours: float) -> "Conditions":
+        """Each band narrowed to the narrowest of the next hours, so that a setpoint which is left
+        behind stays allowed for that long. Past the day's end, this day stands in for the next."""
+        ahead = np.append(self.pull, self.pull[1:])
+        windows = sliding_window_view(
+            ahead, min(ceil(hours / self.grid.step_h), self.grid.count) + 1
+        )
+        return replace(self, pull=windows[: len(self.pull)].min(axis=1))
 
 
 def slots_of(grid: TimeGrid) -> TimeGrid:

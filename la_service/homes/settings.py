@@ -54,6 +54,10 @@ class Lockouts:
     on_s: float
     off_s: float
 
+    @property
+    def longest_s(self) -> float:
+        return max(self.on_s, self.off_s)
+
 
 class FleetSettings(TableSource):
     """A file with one row a home, or a number of homes to draw from uniform ranges.

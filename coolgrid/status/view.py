@@ -1,0 +1,102 @@
+"""The figures that a service shows. All are of the whole fleet or site, and none of one home."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from common.errors import InputError
+from common.files import read_json
+from common.planbook import SUMMARY, Entry
+from coolgrid.status.board import Board
+
+LIVE = {
+    "baseline_kw": "The fleet's forecast power with every room at its setpoint",
+    "target_kw": "The baseline less the agreed reduction",
+    "power_kw": "The fleet's power",
+    "homes": "Homes in the fleet",
+    "homes_available": "Homes that report soundly, and have not opted out",
+    "rooms_past_limit": "Steered rooms that are over 0.1 °C past a comfort limit",
+    "late_seconds": "How late the last control step began",
+}
+NEGOTIATED = {
+    "certified_gap": "The last negotiation's proved gap",
+    "negotiation_seconds": "How long its rounds took",
+    "site_cost": "The site's cost in the last plan",
+    "shed_kwh": "Load shed in the last plan",
+}
+
+
+@dataclass(frozen=True)
+class View:
+    party: str
+    zone: ZoneInfo
+    plan: Entry | None
+    """The one being delivered, or else today's, or else the last."""
+    last: Entry | None
+    last_s: float
+    summary: dict[str, Any]
+    """Of the last negotiation."""
+    steps: list[dict[str, Any]]
+    troubles: list[str]
+
+    @classmethod
+    def of(cls, board: Board, party: str, out: Path) -> "View":
+        started = board.latest.get("listening") or board.latest.get("started") or {}
+        zone, steps = ZoneInfo(started.get("timezone", "UTC")), list(board.steps)
+        recent = sorted(out.glob("????-??-??"), key=_changed_s)[-8:]
+        entries = [entry for folder in recent if (entry := _read(folder / "plan.json"))]
+        plans = sorted((Entry.model_validate(each) for each in entries), key=lambda e: e.sequence)
+        day = steps[-1]["day"] if steps else datetime.now(zone).date()
+        last = plans[-1] if plans else None
+        folder = out / "plans" / (last.plan_id if last else "")
+        return cls(
+            party,
+            zone,
+            next((plan for plan in plans if plan.day == day), last),
+            last,
+            _changed_s(folder / "plan.json"),
+            _read(folder / SUMMARY),
+            steps,
+            board.troubles,
+        )
+
+    def gauges(self) -> Iterator[tuple[str, str, float]]:
+        """Each metric's name, meaning and value."""
+        for name, meaning in LIVE.items() if self.steps else ():
+            yield name, meaning, self.steps[-1][name]
+        if self.plan and self.plan.grid:
+            cut_kwh = sum(max(kw, 0) for kw in self.plan.reduction_kw) * self.plan.grid.step_h
+            yield (
+                "plan_reduction_kwh",
+                "The plan's reduction",
+                cut_kwh * (self.plan.state == "agreed"),
+            )
+        if self.last:
+            yield (
+                "negotiation_agreed",
+                "1 if the last negotiation holds",
+                self.last.state == "agreed",
+            )
+            yield "negotiation_rounds", "Its agreed round", self.last.round
+            yield "negotiation_timestamp_seconds", "When it ended", self.last_s
+        for name, meaning in NEGOTIATED.items():
+            if self.summary.get(name) is not None:
+                yield name, meaning, self.summary[name]
+
+
+def _read(path: Path) -> dict[str, Any]:
+    """A day's folder may be in the middle of being replaced."""
+    try:
+        return read_json(path)
+    except InputError:
+        return {}
+
+
+def _changed_s(path: Path) -> float:
+    try:
+        return path.stat().st_mtime
+    except OSError:
+        return 0

@@ -1,0 +1,1 @@
+"""Live relays and thermostats, behind an MQTT broker."""

@@ -1,0 +1,100 @@
+"""A connection to the broker that keeps coming back."""
+
+import ssl
+import threading
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import paho.mqtt.client as paho
+from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.reasoncodes import ReasonCode
+
+from common.errors import InputError
+from common.events import event, warning
+from la_service.devices.mqtt.settings import DeviceSettings
+
+KEEPALIVE_S = 20
+FIRST_ANSWER_S = 5
+
+Listener = Callable[[str, bytes, bool], None]
+"""Takes a topic, its payload, and whether the broker had retained it."""
+
+
+class Broker:
+    """Nothing is queued or retained: a command that arrives late is worse than one that is lost."""
+
+    def __init__(
+        self, settings: DeviceSettings, subscriptions: Iterable[str], listener: Listener
+    ) -> None:
+        self._address, self._subscriptions = settings.address, sorted(set(subscriptions))
+        self.on_lost: Callable[[], None] = lambda: None
+        self._answered, self._refusal = threading.Event(), ""
+        self._client = client = paho.Client(CallbackAPIVersion.VERSION2)
+        client.on_connect, client.on_disconnect = self._connected, self._disconnected
+        client.on_message = lambda _, __, got: listener(got.topic, bytes(got.payload), got.retain)
+        client.suppress_exceptions = True
+        client.reconnect_delay_set(1, 2)
+        try:
+            if settings.tls:
+                context = ssl.create_default_context(cafile=settings.ca_file)
+                if settings.certificate_file:
+                    context.load_cert_chain(settings.certificate_file, settings.key_file)
+                client.tls_set_context(context)
+            password = settings.password_file and settings.password_file.read_text().strip("\r\n")
+        except (OSError, UnicodeError) as error:
+            files = (
+                settings.ca_file,
+                settings.certificate_file,
+                settings.key_file,
+                settings.password_file,
+            )
+            raise InputError(
+                f"One of {', '.join(str(each) for each in files if each)} cannot be used: {error}. "
+                "Check these paths in [devices]."
+            ) from None
+        if settings.username:
+            client.username_pw_set(settings.username, str(password) if password else None)
+
+    @property
+    def connected(self) -> bool:
+        return self._client.is_connected()
+
+    def open(self) -> None:
+        """A broker that is away is waited for. One that refuses us is an error."""
+        try:
+            self._client.connect(self._address.host, self._address.port, KEEPALIVE_S)
+        except ssl.SSLError as error:
+            raise InputError(
+                f"TLS with the broker at {self._address} failed: {error.reason}. Check ca_file, "
+                "the host name in broker, and tls in [devices]."
+            ) from None
+        except (OSError, UnicodeError) as error:
+            warning("broker_away", f"The broker at {self._address} is away ({error}). Waiting.")
+            self._client.connect_async(self._address.host, self._address.port, KEEPALIVE_S)
+            self._answered.set()
+        self._client.loop_start()
+        if not self._answered.wait(FIRST_ANSWER_S) or self._refusal:
+            self.close()
+            raise InputError(
+                f"The broker at {self._address} refused us: {self._refusal or 'no answer'}. "
+                "Check username, password_file and tls in [devices]."
+            )
+
+    def publish(self, topic: str, payload: str) -> None:
+        self._client.publish(topic, payload)
+
+    def close(self) -> None:
+        self._client.on_disconnect = None
+        self._client.disconnect()
+        self._client.loop_stop()
+
+    def _connected(self, client: paho.Client, _: Any, __: Any, why: ReasonCode, ___: Any) -> None:
+        self._refusal = str(why) if why.is_failure else ""
+        if not why.is_failure:
+            client.subscribe([(topic, 0) for topic in self._subscriptions])
+            event("broker_connected", f"Connected to the broker at {self._address}.")
+        self._answered.set()
+
+    def _disconnected(self, *_: Any) -> None:
+        self.on_lost()
+        warning("broker_away", f"Lost the broker at {self._address}. {self._refusal}".strip())

@@ -1,0 +1,161 @@
+"""Which topics the devices use, and what their payloads hold."""
+
+import json
+import re
+from collections.abc import Iterable
+from typing import Any, Literal
+
+from pydantic import field_validator
+
+from common.errors import InputError
+from common.settings import Settings
+from la_service.homes.fleet import Homes
+
+ID = "{id}"
+MAX_PAYLOAD_BYTES = 16_384
+UNFIT_ID = re.compile(r"^\$|[/+#\x00-\x1f\x7f-\x9f]|^.{201}", re.DOTALL)
+"""An id that would change a topic's meaning, or that a broker would refuse."""
+
+Preset = Literal["coolgrid", "zigbee2mqtt", "esphome"]
+
+
+class AbsentError(LookupError):
+    """A JSON message that is sound, but about other things."""
+
+
+class Reading(Settings):
+    """A value that is a topic's whole payload, or a field of its JSON, as in `a.b`."""
+
+    topic: str
+    field: str | None = None
+
+    @field_validator("topic")
+    @classmethod
+    def _no_wildcard(cls, topic: str) -> str:
+        if not topic or {"+", "#", "\0"} & set(topic):
+            raise ValueError("a topic is not empty, and has no + or #. Put {id} for the home")
+        return topic
+
+    @property
+    def subscription(self) -> str:
+        return "/".join("+" if ID in level else level for level in self.topic.split("/"))
+
+    def text(self, payload: bytes) -> str:
+        """Raises ValueError for nonsense."""
+        if len(payload) > MAX_PAYLOAD_BYTES:
+            raise ValueError
+        value: Any = payload.decode()
+        if self.field:
+            try:
+                value = json.loads(value)
+                for key in self.field.split("."):
+                    value = value[key]
+            except KeyError:
+                raise AbsentError from None
+            except (TypeError, RecursionError):
+                raise ValueError from None
+        return str(value).strip().lower()
+
+
+class Flag(Reading):
+    """A reading that is one of some words, in any case."""
+
+    on: tuple[str, ...]
+    off: tuple[str, ...]
+
+    def flag(self, payload: bytes) -> bool:
+        words = [word.lower() for word in self.on + self.off]
+        return words.index(self.text(payload)) < len(self.on)
+
+
+class Meter(Reading):
+    """The whole fleet's power."""
+
+    unit: Literal["W", "kW"]
+
+    @property
+    def kw_per_unit(self) -> float:
+        return 1e-3 if self.unit == "W" else 1.0
+
+
+class Layout(Settings):
+    """The `[devices.topics]` table. Whatever it leaves out comes from the preset."""
+
+    temperature: Reading | None = None
+    running: Flag | None = None
+    setpoint: Reading | None = None
+    availability: Flag | None = None
+    command: Reading | None = None
+    """For a thermostat, where its setpoint goes. A relay uses only the topic."""
+    run_payload: str | None = None
+    stop_payload: str | None = None
+    release_payload: str | None = None
+
+    def over(self, preset: Preset, heating: bool) -> "Layout":
+        own = {name: getattr(self, name) for name in self.model_fields_set}
+        return Layout.model_validate(_preset(preset, heating) | own)
+
+
+def home_ids(homes: Homes) -> list[str]:
+    ids = [str(each) for each in homes.id.tolist()]
+    if unfit := next((n for n, each in enumerate(ids, 1) if UNFIT_ID.search(each)), None):
+        raise InputError(
+            f"In the fleet's file, the id of home number {unfit} cannot go in a topic. Use at "
+            "most 200 characters, with no /, + or #, and no $ at the start."
+        )
+    return ids
+
+
+def topics_of(template: str, ids: Iterable[str]) -> list[str]:
+    return [template.replace(ID, each) for each in ids]
+
+
+def payload_of(values: dict[Reading, float | str]) -> str:
+    """The message that carries these readings, which share a topic."""
+    document: dict[str, Any] = {}
+    for reading, value in values.items():
+        if not reading.field:
+            return str(value)
+        *parents, key = reading.field.split(".")
+        place = document
+        for parent in parents:
+            place = place.setdefault(parent, {})
+        place[key] = value
+    return json.dumps(document)
+
+
+def _preset(name: Preset, heating: bool) -> dict[str, Any]:
+    """Zigbee2MQTT's and ESPHome's follow their documentation. Neither was tried on hardware."""
+    online = {"on": ["online"], "off": ["offline"]}
+    if name == "zigbee2mqtt":
+        device = "zigbee2mqtt/{id}"
+        setpoint = f"occupied_{'heating' if heating else 'cooling'}_setpoint"
+        states = {"on": ["heat" if heating else "cool"], "off": ["idle", "fan_only"]}
+        return {
+            "temperature": {"topic": device, "field": "local_temperature"},
+            "running": {"topic": device, "field": "running_state", **states},
+            "setpoint": {"topic": device, "field": setpoint},
+            "availability": {"topic": f"{device}/availability", "field": "state", **online},
+            "command": {"topic": f"{device}/set", "field": setpoint},
+        }
+    if name == "esphome":
+        climate = "{id}/climate/thermostat"
+        states = {"on": ["heating" if heating else "cooling"], "off": ["idle", "fan"]}
+        return {
+            "temperature": {"topic": f"{climate}/current_temperature/state"},
+            "running": {"topic": f"{climate}/action/state", **states},
+            "setpoint": {"topic": f"{climate}/target_temperature/state"},
+            "availability": {"topic": "{id}/status", **online},
+            "command": {"topic": f"{climate}/target_temperature/command"},
+        }
+    state = "coolgrid/{id}/state"
+    return {
+        "temperature": {"topic": state, "field": "room_c"},
+        "running": {"topic": state, "field": "unit", "on": ["on"], "off": ["off"]},
+        "setpoint": {"topic": state, "field": "setpoint_c"},
+        "availability": {"topic": "coolgrid/{id}/availability", **online},
+        "command": {"topic": "coolgrid/{id}/set", "field": "setpoint_c"},
+        "run_payload": '{"unit": "on", "expiry_s": {expiry_s}}',
+        "stop_payload": '{"unit": "off", "expiry_s": {expiry_s}}',
+        "release_payload": '{"unit": "auto"}',
+    }

@@ -1,0 +1,36 @@
+"""The operator's switch that hands every home back. It is a file, so it outlasts a restart."""
+
+from contextlib import ExitStack
+from pathlib import Path
+
+from common.errors import InputError
+from common.files import sole_writer, write_file
+from la_service.aggregator import Aggregator
+from la_service.delivery.shift import PRIVATE, RELEASED
+from la_service.devices.mqtt.link import linked
+
+
+def release_fleet(config: Path, out: Path) -> str:
+    """A running LA does the work. Otherwise it is done here."""
+    if not (out / ".lock").exists():
+        raise InputError(f"No LA has used {out}. Give the --out of `la serve`.")
+    write_file(out / RELEASED, b"")
+    until = "Nothing is steered or offered until: coolgrid la release --resume"
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(sole_writer(out))
+        except InputError:
+            return f"The LA is releasing the homes, within control.release_minutes. {until}"
+        aggregator = Aggregator.load(config)
+        if aggregator.config.devices.live:
+            stack.enter_context(
+                linked(aggregator.homes, aggregator.config.devices, out / PRIVATE, 1)
+            )
+    return f"The LA is not running, so the homes were released from here. {until}"
+
+
+def resume_fleet(out: Path) -> str:
+    if not (out / RELEASED).exists():
+        raise InputError(f"The fleet of {out} is not released. Check --out.")
+    (out / RELEASED).unlink()
+    return "The LA may steer and offer again."

@@ -1,0 +1,66 @@
+import signal
+import time
+
+import pytest
+
+from tests.mqtt.chain import chain, follow_a_step
+from tests.support import coolgrid
+
+pytestmark = pytest.mark.mqtt
+METER = 'meter = { topic = "feeder/power", field = "total.watts", unit = "W" }'
+
+
+@pytest.mark.parametrize(("kind", "allowed"), [("relay", 0.01), ("thermostat", 0.03)])
+def test_2000_homes_follow_a_step(tmp_path, keys, kind, allowed):
+    error, truth = follow_a_step(tmp_path, keys, kind)
+    assert error <= allowed
+    assert truth["worst_comfort_excess_c"] <= 0.1
+    assert truth["broken_lockouts"] == truth["setpoints_moved"] == 0
+
+
+@pytest.mark.parametrize(("kind", "preset"), [("relay", "coolgrid"), ("thermostat", "esphome")])
+def test_silence_garbage_a_broker_restart_and_then_a_dead_la(tmp_path, keys, kind, preset):
+    faults = "--silent", 0.1, "--garbled", 0.005
+    with chain(tmp_path, keys, kind, 600, 80, f'preset = "{preset}"\n{METER}', faults) as live:
+        live.step_down(0.15)
+        live.wait_for_minute(12)
+        assert 480 < live.metrics()["homes_available"] < 560
+        live.broker.__exit__()
+        live.wait_for_minute(16)
+        assert live.metrics()["homes_available"] == 0
+        live.broker.__enter__()
+        live.wait_for_minute(41)
+        assert live.metrics()["homes_available"] > 480
+        assert "The broker was away" in live.get("/")
+        live.la.process.send_signal(signal.SIGKILL)
+        live.wait_for_minute(75)  # long enough for any room to reach a limit
+        truth = live.truth()
+    assert live.error(30, 40) <= 0.03
+    assert truth["worst_comfort_excess_c"] <= 0.1
+    assert truth["broken_lockouts"] == 0
+    assert (truth["setpoints_moved"] > 300) == (kind == "thermostat")
+
+
+@pytest.mark.parametrize("how", ["restart", "command", "command while down"])
+def test_thermostats_get_their_own_setpoints_back(tmp_path, keys, how):
+    settings = 'preset = "zigbee2mqtt"\n[control]\nrelease_minutes = 10'
+    with chain(tmp_path, keys, "thermostat", 100, 100, settings) as live:
+        release = "la", "release", "--config", live.config, "--out", tmp_path / "la"
+        live.step_down(0.15)
+        live.wait_for_minute(6)
+        owed = tmp_path / "la/private/setpoints.json"
+        assert owed.read_text().count("own_c") > 90
+        if how != "command":
+            live.la.process.send_signal(signal.SIGKILL)
+            live.la.process.wait()
+        if how == "restart":
+            (tmp_path / "la/released").touch()  # or it would take the homes again at once
+            live.start_la()
+        else:
+            assert ("not running" in coolgrid(*release).stdout) == (how != "command")
+        counts, give_up_s = [], time.monotonic() + 60
+        while (count := owed.read_text().count("own_c")) and time.monotonic() < give_up_s:
+            counts.append(count)
+            time.sleep(0.05)
+        assert how != "command" or len(set(counts)) > 10  # in a stagger
+        assert live.truth()["setpoints_moved"] == 0

@@ -1,0 +1,212 @@
+"""The link's rules, with the broker's messages and the clock in the test's hands."""
+
+import json
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+from pydantic import ValidationError
+
+import la_service.devices.mqtt.link as link_module
+from common.errors import InputError
+from la_service.devices.interface import Commands
+from la_service.devices.mqtt.layout import home_ids
+from la_service.devices.mqtt.settings import DeviceSettings
+from tests.support import GRID, aggregator
+
+HOME = np.array([0])
+
+
+class Bench:
+    """One home, whose own setpoint is 26 °C, with a band of 24.63 to 27.48."""
+
+    def __init__(self, folder, monkeypatch, **changes):
+        self.now_s, self.sent, bench = 1000.0, [], self
+
+        class Broker:
+            connected = True
+
+            def __init__(self, _, subscriptions, listener):
+                bench.subscriptions, bench.hear = set(subscriptions), listener
+
+            def publish(self, topic, payload):
+                bench.sent.append((topic, payload))
+
+        monkeypatch.setattr(link_module, "Broker", Broker)
+        monkeypatch.setattr(link_module.MqttLink, "now_s", property(lambda _: self.now_s))
+        homes = aggregator(fleet={"homes": 1, "setpoint_c": 26}).homes
+        devices = DeviceSettings(**{"kind": "thermostat", "broker": "127.0.0.1:1"} | changes)
+        self.link = link_module.MqttLink(homes, devices, folder, 1)
+        self.link.expect(np.array([24.63]), np.array([27.48]), np.array([0.3]))
+
+    def report(self, room_c=26, unit="off", setpoint_c=26, after_s=1):
+        self.now_s += after_s
+        state = {"room_c": room_c, "unit": unit, "setpoint_c": setpoint_c}
+        self.hear("coolgrid/1/state", json.dumps(state).encode(), False)
+        return self.link.read()
+
+    def setpoints(self):
+        return [json.loads(payload)["setpoint_c"] for _, payload in self.sent]
+
+
+@pytest.fixture
+def bench(tmp_path, monkeypatch):
+    return lambda **changes: Bench(tmp_path, monkeypatch, **changes)
+
+
+def test_zigbee2mqtts_documented_messages(bench):
+    home = bench(preset="zigbee2mqtt", setpoint_step_c=0.5)
+    state = b'{"local_temperature":26.4,"occupied_cooling_setpoint":26,"running_state":"cool"}'
+    home.hear("zigbee2mqtt/1", state, False)
+    home.hear("zigbee2mqtt/1", b'{"linkquality":90}', False)
+    seen = home.link.read()
+    assert (seen.room_c[0], seen.running[0], seen.available[0]) == (26.4, True, True)
+    home.link.send(Commands(stop=HOME))
+    assert home.sent == [("zigbee2mqtt/1/set", '{"occupied_cooling_setpoint": 27.0}')]
+    home.hear("zigbee2mqtt/1/availability", b'{"state":"offline"}', True)
+    assert not home.link.read().available[0]
+
+
+def test_esphomes_documented_messages(bench):
+    home = bench(preset="esphome")
+    for name, value in (
+        ("current_temperature", b"26.4"),
+        ("action", b"idle"),
+        ("target_temperature", b"26.0"),
+    ):
+        home.hear(f"1/climate/thermostat/{name}/state", value, False)
+    assert home.link.read().available[0]
+    assert "+/status" in home.subscriptions
+    home.link.send(Commands(run=HOME))
+    assert home.sent == [("1/climate/thermostat/target_temperature/command", "24.7")]
+
+
+@settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(
+    payload=st.binary(max_size=30)
+    | st.sampled_from(
+        [
+            b"unavailable",
+            b'{"room_c": null}',
+            b'{"room_c": NaN}',
+            b'{"room_c": 99}',
+            b'{"room_c": 35}',
+            b'{"unit": 3}',
+            b"[" * 9000,
+        ]
+    ).filter(bool)
+)
+def test_nonsense_leaves_a_home_out_until_it_talks_sense(bench, payload):
+    home = bench()
+    assert home.report().available[0]
+    home.hear("coolgrid/1/state", payload, False)
+    assert home.link.read().available[0] == (payload.strip() == b"{}")
+    home.report()
+    assert home.report().available[0]
+
+
+def test_lockouts_run_from_real_changes_and_survive_a_dropout(bench):
+    home = bench(kind="relay")
+    assert home.report().switched_s[0] == 1001  # it may have switched just before we first heard
+    home.link.send(Commands(run=HOME))
+    assert home.report(after_s=20).switched_s[0] == 1001
+    assert home.report(unit="on", after_s=10).switched_s[0] == 1031
+    home.now_s += 200
+    assert not home.link.read().available[0]
+    assert home.link.read().power_kw == pytest.approx(0.3 * aggregator().homes.rated_kw[0])
+    assert home.report(unit="on").switched_s[0] == 1232
+
+
+def test_a_switch_counts_until_it_should_have_been_confirmed(bench):
+    home = bench()
+    home.report()
+    home.link.send(Commands(run=HOME))
+    seen = home.report(setpoint_c=24.7)
+    assert (seen.running[0], seen.switchable[0], home.link.confirmed_kw()) == (True, False, 0)
+    assert not home.report(setpoint_c=24.7, after_s=40).running[0]
+
+
+def test_a_relays_command_expires_and_is_renewed_only_while_steering(bench):
+    home = bench(kind="relay")
+    home.report()
+    home.link.send(Commands(stop=HOME))
+    for _ in range(13):
+        home.report(after_s=10)
+        home.link.send(Commands())
+    assert [json.loads(payload) for _, payload in home.sent] == [
+        {"unit": "off", "expiry_s": 120}
+    ] * 3
+    home.now_s += 121
+    home.link.tend()
+    assert home.sent[3:] == [("coolgrid/1/set", '{"unit": "auto"}')]
+
+
+@pytest.mark.parametrize(
+    "changes", [{"preset": "zigbee2mqtt"}, {"topics": {"stop_payload": "OFF"}}]
+)
+def test_a_relay_with_no_expiry_is_refused(changes):
+    with pytest.raises(ValidationError, match="never expire"):
+        DeviceSettings(kind="relay", broker="127.0.0.1:1", **changes)
+
+
+def test_an_occupant_who_changes_the_setpoint_has_opted_out(bench):
+    home = bench()
+    home.report()
+    home.link.send(Commands(stop=HOME))
+    assert home.report(setpoint_c=27.4).available[0]
+    assert not home.report(setpoint_c=25.9).available[0]
+    home.link.send(Commands(release=HOME))
+    assert not home.report(setpoint_c=25.9, after_s=100).available[0]
+    home.link.tend()
+    assert home.setpoints() == [27.4]  # theirs stands
+    home.link.begin_event(np.array([True]))
+    assert home.link.read().available[0]
+
+
+def test_an_occupant_wins_against_a_command_on_its_way(bench):
+    home = bench()
+    home.report()
+    home.link.send(Commands(stop=HOME))
+    home.report(setpoint_c=23)
+    home.report(setpoint_c=27.4)
+    home.link.tend()
+    assert home.setpoints() == [27.4, 23]
+
+
+@pytest.mark.parametrize(("found_c", "sent"), [(27.4, [26]), (None, [26]), (26, []), (22, [])])
+def test_a_restart_restores_only_what_is_still_ours(bench, found_c, sent):
+    before = bench()
+    before.report()
+    before.link.send(Commands(stop=HOME))
+    home = bench()
+    if found_c:
+        assert not home.report(setpoint_c=found_c).available[0] or found_c == 26
+    home.now_s += 200
+    home.link.tend()
+    assert home.setpoints() == sent
+
+
+def test_no_setpoint_is_changed_unless_the_homes_own_is_stored(bench, tmp_path):
+    home = bench()
+    (tmp_path / "setpoints.json").mkdir()
+    home.report()
+    home.link.send(Commands(stop=HOME))
+    assert not home.sent
+
+
+def test_thermostats_keep_to_the_narrowest_band_that_an_outage_could_meet():
+    def pull(hours):
+        devices = {"kind": "thermostat", "broker": "127.0.0.1:1", "outage_hours": hours}
+        return np.sign(aggregator(fleet={"homes": 1}, devices=devices).conditions(GRID).pull)
+
+    assert list(pull(0)[9:22]) == [0, 1, 1, 1, 1, 1, 1, 0, 0, 1, 1, 1, 0]
+    assert list(pull(2)[9:23]) == [0, 1, 1, 1, 1, 0, 0, 0, 0, 1, 0, 0, 0, -1]
+    assert set(pull(24)) == {-1}
+
+
+@pytest.mark.parametrize("name", ["a/b", "+", "a#", "$SYS", "a\0"])
+def test_an_id_that_would_change_a_topic_is_refused(name):
+    homes = aggregator(fleet={"homes": 1}).homes
+    with pytest.raises(InputError, match="home number 1 cannot go in a topic"):
+        home_ids(type(homes)(**vars(homes) | {"id": np.array([name], object)}))
