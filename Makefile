@@ -33,6 +33,7 @@ stubs: $(VENV)/.dev
 		--python_out=$(STUBS) --pyi_out=$(STUBS) protos/coolgrid/v1/negotiation.proto
 
 bench: $(VENV)/.dev
+	$(BIN)/pip install --quiet -c constraints.txt -e ".[bench]"
 	$(BIN)/python -m benchmarks $(ONLY)
 
 $(BIN)/python:

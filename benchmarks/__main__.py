@@ -8,7 +8,18 @@ from importlib import import_module
 for pool in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(pool, "1")  # as the command line does
 
-NAMES = ("demo", "delivery", "audit", "service", "faults", "season", "mqtt", "reading")
+NAMES = (
+    "demo",
+    "rivals",
+    "scale",
+    "delivery",
+    "audit",
+    "service",
+    "faults",
+    "season",
+    "mqtt",
+    "reading",
+)
 
 
 def main(names: list[str]) -> int:

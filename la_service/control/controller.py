@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from common.arrays import Array, Mask
+from common.arrays import Array, Mask, Single
 from la_service.control.allocation import Allocation
 from la_service.control.deadbands import Deadbands
 from la_service.control.feedback import Feedback
@@ -43,7 +43,10 @@ class Controller:
             groups, homes.rated_kw, settings.queue_intervals, lockouts.on_s
         )
         self.deadbands = Deadbands(outlook, REFRESH_S + lockouts.longest_s)
-        self._guard = Guard(lockouts, homes.deadband_c, settings.step_seconds, traits)
+        self._setpoint_c, self._deadband_c = np.array(
+            [homes.setpoint_c, homes.deadband_c], np.float32
+        )
+        self._guard = Guard(lockouts, self._deadband_c, settings.step_seconds, traits)
         self._feedback = Feedback(homes.rated_kw)
         self._held = np.zeros(len(homes), bool)
         self._slot = self._minute = -1
@@ -94,9 +97,9 @@ class Controller:
         return self._commands(now, leeway.allowed(switch))
 
     def _observe(self, now_s: float, seen: Telemetry) -> Moment:
-        homes = self._homes
-        departure_c = seen.room_c - homes.setpoint_c
-        if homes.sign < 0:
+        departure_c = seen.room_c.astype(np.float32)
+        departure_c -= self._setpoint_c
+        if self._homes.sign < 0:
             np.negative(departure_c, out=departure_c)
         steered = self._outlook.steerable & seen.available
         if self._turns_s is not None:
@@ -109,10 +112,10 @@ class Controller:
             self._refresh(now_s, departure_c, steered)
         shift_c = self._feedback.threshold_c
         return Moment(
-            now_s, seen, steered, self.cycle, departure_c, self._top_c, shift_c, homes.deadband_c
+            now_s, seen, steered, self.cycle, departure_c, self._top_c, shift_c, self._deadband_c
         )
 
-    def _refresh(self, now_s: float, departure_c: Array, steered: Mask) -> None:
+    def _refresh(self, now_s: float, departure_c: Single, steered: Mask) -> None:
         slots = self._outlook.conditions.slots
         now_s = min(now_s, slots.end_s - 1)  # a release may run on past the day's end
         slot = int(now_s - slots.start_s) // slots.step_s
@@ -127,9 +130,9 @@ class Controller:
             shift_c = float(drift_c.mean()) if len(drift_c) else 0.0
         self.deadbands.move(now_s, shift_c, self.task)
         self._guard.set_headroom(self.deadbands.ease_c, self.deadbands.boost_c)
-        self._top_c = self.deadbands.centre_c + self._homes.deadband_c / 2
+        self._top_c = self.deadbands.centre_c + self._deadband_c / 2
 
-    def _pre_transfer(self, now: Moment, urge_c: Array) -> None:
+    def _pre_transfer(self, now: Moment, urge_c: Single) -> None:
         """Plan the moves for the next event once it is near, and urge the movers along."""
         if self.moves and now.now_s >= self.moves.event_s:
             self.moves = None

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from common.arrays import Array, Index
+from common.arrays import Array, Index, Single
 from la_service.control.task import Task
 from la_service.homes.forecast import Outlook
 
@@ -33,11 +33,11 @@ class Deadbands:
             self._slope_c = (self._headroom_at(slot + 1) - self._start_c) / self._slots.step_s
             self._span_c = max(float((self._start_c @ self._size).mean()), LEAST_SPAN_C)
         self.ease_c, self.boost_c = self._start_c + self._slope_c * into_s
-        self.share = min(max(self.share + shift_c / self._span_c, -1), 1)
-        self.centre_c: Array = self.share * (self.ease_c if self.share > 0 else self.boost_c)
+        self.share = min(max(self.share + shift_c / self._span_c, -1.0), 1.0)
+        self.centre_c: Single = self.share * (self.ease_c if self.share > 0 else self.boost_c)
         if task.store_of_home is not None and task.departure_c is not None:
-            share = self._planned_shares(now_s, task, task.store_of_home, task.departure_c)
-            share = (share + self.share).clip(-1, 1)[task.store_of_home]
+            planned = self._planned_shares(now_s, task, task.store_of_home, task.departure_c)
+            share = (planned + self.share).clip(-1, 1).astype(np.float32)[task.store_of_home]
             self.centre_c = share * np.where(share > 0, self.ease_c, self.boost_c)
 
     def _planned_shares(self, now_s: float, task: Task, store: Index, departure_c: Array) -> Array:
@@ -50,9 +50,9 @@ class Deadbands:
         share: Array = planned_c * size / np.where(planned_c > 0, ease, boost).clip(1e-15)
         return share.clip(-1, 1)
 
-    def _headroom_at(self, edge: int) -> Array:
+    def _headroom_at(self, edge: int) -> Single:
         ahead, part = divmod(min(edge + self._notice_slots, self._slots.count), 1)
         edges = [edge, int(ahead), min(int(ahead) + 1, self._slots.count)]
-        now_c, near_c, far_c = self._outlook.headroom_c[edges].astype(float)
-        least_c: Array = np.minimum(now_c, near_c + part * (far_c - near_c))
+        now_c, near_c, far_c = self._outlook.headroom_c[edges].astype(np.float32)
+        least_c: Single = np.minimum(now_c, near_c + part * (far_c - near_c))
         return least_c

@@ -4,10 +4,16 @@ from math import isfinite
 
 import numpy as np
 
-from common.arrays import Array, Index, Mask
+from common.arrays import Array, Index, Mask, Single
 
+NEAR_C = 0.02
+"""The homes that a step needs are mostly this close to the threshold, so look there first."""
+SHORT_QUEUE = 200
+"""Up to this many, sorting all is quicker than picking out the front."""
 MEMORY = 0.99
 """How much of the record of obeyed commands is kept from one step to the next."""
+_CHANGE = np.array([1.0, -1.0])
+"""In a unit's rating, when an idle one switches, and when a running one does."""
 
 
 class Feedback:
@@ -27,22 +33,31 @@ class Feedback:
         """The urge of the last home that was needed. It shows where the deadbands should be."""
 
     def trim(
-        self, switch: Mask, free: Mask, running: Mask, urge_c: Array, excess_kw: float
+        self, switch: Mask, free: Mask, running: Mask, urge_c: Single, excess_kw: float
     ) -> None:
         """Add to `switch`, or take from it, until it removes `excess_kw`."""
         self._learn(running)
         chosen = switch.nonzero()[0]
-        change_kw = float((1 - 2.0 * running[chosen]) @ self._rated_kw[chosen])
+        change_kw = float(_CHANGE.take(running[chosen]).dot(self._rated_kw[chosen]))
         left_kw = excess_kw * self._sent / max(self._obeyed, self._sent / 2) + change_kw
 
-        will_run = running ^ switch
-        queue = (free & (will_run if left_kw > 0 else ~will_run)).nonzero()[0]
-        rank = urge_c[queue] if left_kw > 0 else -urge_c[queue]
-        most = int(abs(left_kw) / self._least_kw) + 1
-        front = rank.argpartition(most)[:most] if most < len(queue) else np.arange(len(queue))
-        front = queue[front[rank[front].argsort()]]
-        rated_kw = self._rated_kw[front]
-        taken = front[: (rated_kw.cumsum() - rated_kw / 2).searchsorted(abs(left_kw))]
+        stopping, needed_kw = left_kw > 0, abs(left_kw)
+        if needed_kw < self._least_kw / 2:
+            return
+        will_run, most = running ^ switch, int(needed_kw / self._least_kw) + 1
+        candidates = free & will_run if stopping else free > will_run
+        near = (
+            urge_c < self.threshold_c + NEAR_C if stopping else urge_c > self.threshold_c - NEAR_C
+        )
+        if len(queue := (candidates & near).nonzero()[0]) < most:
+            queue = candidates.nonzero()[0]
+        rank = urge_c[queue] if stopping else -urge_c[queue]
+        if len(queue) > most + SHORT_QUEUE:
+            front = rank.argpartition(most)[:most]
+            queue, rank = queue[front], rank[front]
+        queue = queue[rank.argsort()]
+        rated_kw = self._rated_kw[queue]
+        taken = queue[: (rated_kw.cumsum() - rated_kw / 2).searchsorted(needed_kw)]
         if len(taken):
             switch[taken] = ~switch[taken]
             if isfinite(marginal_c := float(urge_c[taken[-1]])):

@@ -1,8 +1,10 @@
 """The one place that holds comfort, lockouts and opt-outs above tracking."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
-from common.arrays import Array, Mask
+import numpy as np
+
+from common.arrays import Mask, Single
 from common.timegrid import HOUR_S
 from la_service.devices.interface import Telemetry, Traits
 from la_service.homes.settings import Lockouts
@@ -12,8 +14,7 @@ RATE_MARGIN = 1.25
 """A room may warm or cool this much faster than its model says."""
 
 
-@dataclass(frozen=True, eq=False)
-class Leeway:
+class Leeway(NamedTuple):
     """The homes that must switch now, and those that may."""
 
     must: Mask
@@ -27,37 +28,34 @@ class Guard:
     """Works on each room's *departure*: how much warmer than its setpoint it is."""
 
     def __init__(
-        self, lockouts: Lockouts, deadband_c: Array, step_s: float, traits: Traits
+        self, lockouts: Lockouts, deadband_c: Single, step_s: float, traits: Traits
     ) -> None:
         self._lockouts, self._delay_s = lockouts, step_s + traits.staleness_s
         self._half_c = (deadband_c - traits.resolution_c) / 2
 
     def set_rates(self, cycle: Cycle) -> None:
         """Note how far each room drifts before we can act, and then in a lockout."""
-        rise_c_per_s = cycle.warming_c_per_h * (RATE_MARGIN / HOUR_S)
-        fall_c_per_s = cycle.cooling_c_per_h * (RATE_MARGIN / HOUR_S)
+        rise_c_per_s = cycle.warming_c_per_h.astype(np.float32) * (RATE_MARGIN / HOUR_S)
+        fall_c_per_s = cycle.cooling_c_per_h.astype(np.float32) * (RATE_MARGIN / HOUR_S)
         self._top_c = self._half_c - rise_c_per_s * self._delay_s
         self._bottom_c = fall_c_per_s * self._delay_s - self._half_c
         self._stop_top_c = self._top_c - rise_c_per_s * self._lockouts.off_s
         self._start_bottom_c = self._bottom_c + fall_c_per_s * self._lockouts.on_s
 
-    def set_headroom(self, ease_c: Array, boost_c: Array) -> None:
+    def set_headroom(self, ease_c: Single, boost_c: Single) -> None:
         self.ceiling_c = ease_c + self._top_c
         self._floor_c = self._bottom_c - boost_c
         self._stop_below_c = ease_c + self._stop_top_c
         self._start_above_c = self._start_bottom_c - boost_c
 
-    def leeway(self, now_s: float, seen: Telemetry, departure_c: Array, steered: Mask) -> Leeway:
+    def leeway(self, now_s: float, seen: Telemetry, departure_c: Single, steered: Mask) -> Leeway:
         """No home switches in a lockout, or into a lockout that would carry it past a limit."""
-        ours = steered & seen.available
+        running, idle = seen.running, ~seen.running
+        free = steered & seen.available & self._lockouts.over(now_s, seen.switched_s, running)
         if seen.switchable is not None:
-            ours &= seen.switchable
-        stoppable = ours & seen.running & (seen.switched_s <= now_s - self._lockouts.on_s)
-        startable = ours & ~seen.running & (seen.switched_s <= now_s - self._lockouts.off_s)
-        must = (startable & (departure_c >= self.ceiling_c)) | (
-            stoppable & (departure_c <= self._floor_c)
+            free &= seen.switchable
+        must = (idle & (departure_c >= self.ceiling_c)) | (running & (departure_c <= self._floor_c))
+        may = (running & (departure_c < self._stop_below_c)) | (
+            idle & (departure_c > self._start_above_c)
         )
-        may = (stoppable & (departure_c < self._stop_below_c)) | (
-            startable & (departure_c > self._start_above_c)
-        )
-        return Leeway(must, may & ~must)
+        return Leeway(free & must, free & may & ~must)

@@ -30,6 +30,7 @@ class Delivery:
         )
         self._steps_per_slot = outlook.conditions.slots.step_s // self.record.steps.step_s
         self._step_kwh = outlook.steerable * outlook.homes.rated_kw * self.record.steps.step_h
+        self._paid, self._ran = np.zeros((2, len(outlook.homes)), np.uint16)
         self.follow(task)
 
     @property
@@ -64,11 +65,20 @@ class Delivery:
         devices.send(self.controller.step(self.now_s, seen, regulation_kw))
         record.target_kw[record.steps_done] -= regulation_kw
         if record.target_kw[record.steps_done] < record.baseline_kw[record.steps_done]:
-            record.credit_kwh += (
-                (self.controller.cycle.duty - seen.running) * seen.available * self._step_kwh
-            )
+            self._ran += seen.running & seen.available
+            self._paid += seen.available
         self.plant.advance(record.steps_done, record)
         record.steps_done += 1
+        if into == self._steps_per_slot - 1:
+            self.settle_credit()
+
+    def settle_credit(self) -> None:
+        """Add the paid steps of this slot to each home's credit, against its usual duty."""
+        if self._paid.any():
+            self.record.credit_kwh += (
+                self.controller.cycle.duty * self._paid - self._ran
+            ) * self._step_kwh
+            self._paid[:] = self._ran[:] = 0
 
     def skip(self) -> None:
         """Let a step pass that came before this process was there to steer it."""

@@ -208,6 +208,7 @@ class Shift:
 
     def _save(self) -> None:
         delivery = self.delivery
+        delivery.settle_credit()
         share = delivery.controller.deadbands.share
         checkpoint = Checkpoint(
             self.plan_id, self._fleet, delivery.record, delivery.plant.save(), share

@@ -1,14 +1,14 @@
 """All that the controller can see of the homes, and all that it can tell them."""
 
-from dataclasses import dataclass, field
-from typing import Protocol
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from common.arrays import Array, Index, Mask
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Telemetry:
     """The latest word from each home. The arrays are valid until the next read."""
 
@@ -24,17 +24,15 @@ class Telemetry:
     """False where a command would have no effect just now. None if it always would."""
 
 
-def _nobody() -> Index:
-    return np.empty(0, np.intp)
+_NOBODY = np.empty(0, np.intp)
 
 
-@dataclass(frozen=True, eq=False)
-class Commands:
+class Commands(NamedTuple):
     """Positions in the fleet. A home keeps the state it was given until it is released."""
 
-    run: Index = field(default_factory=_nobody)
-    stop: Index = field(default_factory=_nobody)
-    release: Index = field(default_factory=_nobody)
+    run: Index = _NOBODY
+    stop: Index = _NOBODY
+    release: Index = _NOBODY
     """These go back to their own thermostats."""
 
 

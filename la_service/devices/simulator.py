@@ -12,6 +12,8 @@ from la_service.homes.forecast import Outlook
 from la_service.homes.settings import Lockouts
 from la_service.homes.thermal import TwoNode, WeatherDrive
 
+_CHANGE = np.array([-1.0, 1.0])
+
 
 @dataclass(frozen=True, eq=False)
 class FleetState:
@@ -69,7 +71,9 @@ class Simulator:
         self._unit_drive = -homes.sign * homes.capacity_kw * self._model.per_air_kw
         self._drive = self._unit_drive * self.running
         self._everyone = np.ones(len(homes), bool)
-        self._low_c, self._high_c = np.empty((2, len(homes)))
+        self._edge_c = np.empty(len(homes))
+        """The temperature at which each thermostat next switches."""
+        self._edge_move_c = -homes.sign * homes.deadband_c
         self.set_setpoints(slice(None), homes.setpoint_c)
 
     @property
@@ -83,9 +87,11 @@ class Simulator:
     def send(self, commands: Commands) -> None:
         run, stop = commands.run, commands.stop
         self.commanded[run] = self.commanded[stop] = True
-        self.commanded[commands.release] = False
-        switching = np.concatenate([run[~self.running[run]], stop[self.running[stop]]])
-        self.broken_lockouts += int(np.count_nonzero(self._locked(switching)))
+        if len(commands.release):
+            self.commanded[commands.release] = False
+        starting, stopping = run[~self.running[run]], stop[self.running[stop]]
+        switching = np.concatenate([starting, stopping])
+        self.broken_lockouts += len(switching) - int(np.count_nonzero(self._unlocked(switching)))
         self._switch(switching)
 
     def set_weather(self, outdoor_c: float, irradiance_w_per_m2: float) -> None:
@@ -93,8 +99,7 @@ class Simulator:
         self._drive += self._unit_drive * self.running
 
     def set_setpoints(self, homes: Index | slice, setpoint_c: Array) -> None:
-        half_c = self.homes.deadband_c[homes] / 2
-        self._low_c[homes], self._high_c[homes] = setpoint_c - half_c, setpoint_c + half_c
+        self._edge_c[homes] = setpoint_c + self._edge_move_c[homes] * (self.running[homes] - 0.5)
 
     def advance(self) -> None:
         """Let one step pass, and then let the thermostats act."""
@@ -106,22 +111,24 @@ class Simulator:
 
     def run_thermostats(self) -> None:
         """Eq. 3, for each home that is not commanded or locked."""
-        hot, cold = self.room_c >= self._high_c, self.room_c <= self._low_c
-        start, stop = (hot, cold) if self.homes.sign == COOLING else (cold, hot)
-        due = (((start & ~self.running) | (stop & self.running)) & ~self.commanded).nonzero()[0]
+        if np.count_nonzero(self.commanded) == len(self.commanded):
+            return
+        cooling = self.homes.sign == COOLING
+        needed = self.room_c >= self._edge_c if cooling else self.room_c <= self._edge_c
+        due = ((needed ^ self.running) > self.commanded).nonzero()[0]
         if len(due):
-            self._switch(due[~self._locked(due)])
+            self._switch(due[self._unlocked(due)])
 
-    def _locked(self, homes: Index) -> Mask:
-        lockout_s = np.where(self.running[homes], self._lockouts.on_s, self._lockouts.off_s)
-        return self.now_s - self.switched_s[homes] < lockout_s
+    def _unlocked(self, homes: Index) -> Mask:
+        return self._lockouts.over(self.now_s, self.switched_s[homes], self.running[homes])
 
     def _switch(self, homes: Index) -> None:
         starting = ~self.running[homes]
-        change = 2.0 * starting - 1
+        change = _CHANGE.take(starting)
         self.running[homes] = starting
         self.switched_s[homes] = self.now_s
-        for drive, unit_drive in zip(self._drive, self._unit_drive, strict=True):
-            drive[homes] += change * unit_drive[homes]
-        self.power_kw += float(change @ self.homes.rated_kw[homes])
+        self._edge_c[homes] += change * self._edge_move_c[homes]
+        self._drive[0][homes] += change * self._unit_drive[0][homes]
+        self._drive[1][homes] += change * self._unit_drive[1][homes]
+        self.power_kw += float(change.dot(self.homes.rated_kw[homes]))
         self.switches += len(homes)

@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
+from common.arrays import Array, Mask
 from common.series import TableSource
 from common.settings import FilePath, Settings
 from la_service.homes.comfort import temperature_at_pmv_c
@@ -57,6 +59,11 @@ class Lockouts:
     @property
     def longest_s(self) -> float:
         return max(self.on_s, self.off_s)
+
+    def over(self, now_s: float, switched_s: Array, running: Mask) -> Mask:
+        if self.on_s == self.off_s:
+            return switched_s <= now_s - self.on_s
+        return switched_s <= np.where(running, now_s - self.on_s, now_s - self.off_s)
 
 
 class FleetSettings(TableSource):

@@ -1,0 +1,103 @@
+"""From 6000 homes to a million. Each size runs in a process of its own, for its peak memory."""
+
+import json
+import sys
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from statistics import median
+
+import numpy as np
+
+from benchmarks.tools import Figure, scratch, timed
+from common.proposal import Proposal
+from common.wire.codec import encode_reply, encode_request
+from common.wire.messages import Exchange, Reply, Result
+from coolgrid.studies import setting
+from la_service.control.task import Task
+from la_service.delivery.day import Delivery
+from la_service.offer.answer import Responder
+from tests.support import GRID, aggregator
+
+MILLION = 1_000_000
+
+
+def measure() -> Iterator[Figure]:
+    fleet, offer = aggregator(), setting.offer("thermal")
+    task = Task.agreed(offer, setting.agree(offer).outcome.plan.reduction_kw, fleet.homes)
+    days = [Delivery(fleet.outlook(GRID), task, fleet.config) for _ in range(3)]
+    yield Figure(
+        "a controlled day of 6000 homes, and its twin",
+        median(_seconds(day.run) for day in days),
+        "s",
+        3,
+    )
+
+    first: dict[str, float] = {}
+    for homes in (6000, 60_000, MILLION):
+        with scratch() as folder:
+            _, megabytes = timed(sys.executable, "-m", "benchmarks.scale", homes, folder / "taken")
+            taken = json.loads((folder / "taken").read_text())
+        first, last = first or taken, homes == MILLION
+        yield Figure(f"{homes:,}: the offer", taken["offer_s"], "s", 20 if last else None)
+        for name in ("median", "slowest"):
+            target = 100 if last else None
+            yield Figure(
+                f"{homes:,}: the controller's {name} step", taken[f"{name}_ms"], "ms", target
+            )
+        yield Figure(
+            f"{homes:,}: a mean step with both simulators",
+            taken["whole_ms"],
+            "ms",
+            100 if last else None,
+        )
+        growth = taken["whole_ms"] / first["whole_ms"] / (homes / 6000)
+        yield Figure(f"{homes:,}: that, for each home, against 6000", growth, "times", 1.5)
+        yield Figure(f"{homes:,}: peak memory", megabytes, "MB", 2000 if last else None)
+        yield Figure(f"{homes:,}: a round on the wire", taken["bytes"], "bytes", first["bytes"])
+
+
+def _seconds(work: object) -> float:
+    began_s = time.perf_counter()
+    work()
+    return time.perf_counter() - began_s
+
+
+def _probe(homes: int) -> dict[str, float]:
+    """The day's first 70 minutes, which take in a pre-transfer and the cut that it prepares."""
+    fleet, ones = aggregator(fleet={"homes": homes}), np.ones(GRID.count)
+    began_s = time.perf_counter()
+    offer, _ = fleet.offer(GRID)
+    offer_s = time.perf_counter() - began_s
+    proposal = Proposal(1, 0.05 * homes * (np.arange(24) == 1), 0.6 * ones, ones / homes)
+    reduction_kw = Responder(offer).answer(proposal)
+    wire = encode_request(Exchange("0" * 32, proposal)) + encode_reply(
+        "Exchange", Reply(Result.OK, reduction_kw)
+    )
+
+    day = Delivery(fleet.outlook(GRID), Task.agreed(offer, reduction_kw, fleet.homes), fleet.config)
+    decide, steps_s = day.controller.step, []
+
+    def clocked(*arguments: object) -> object:
+        began_s = time.perf_counter()
+        commands = decide(*arguments)
+        steps_s.append(time.perf_counter() - began_s)
+        return commands
+
+    day.controller.step = clocked
+    whole_s = [_seconds(day.step) for _ in range(420)]
+    day.plant.save()
+    assert np.abs(day.record.error_kw[18:420]).max() < 0.001 * day.record.baseline_kw[0]
+    if "-v" in sys.argv:
+        print([(n, round(1000 * each)) for n, each in enumerate(steps_s) if each > 0.06])
+    return {
+        "offer_s": offer_s,
+        "median_ms": 1000 * median(steps_s),
+        "slowest_ms": 1000 * max(steps_s),
+        "whole_ms": 1000 * float(np.mean(whole_s)),
+        "bytes": len(wire),
+    }
+
+
+if __name__ == "__main__":
+    Path(sys.argv[2]).write_text(json.dumps(_probe(int(sys.argv[1]))))
