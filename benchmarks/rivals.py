@@ -65,7 +65,8 @@ def _gridlabd_day_s(folder: Path) -> float:
     )
     (folder / "houses.glm").write_text(
         "#set minimum_timestep=10\n"
-        "clock { timezone UTC0; starttime '2026-07-20 00:00:00'; stoptime '2026-07-21 00:00:00'; }\n"
+        "clock { timezone UTC0; "
+        "starttime '2026-07-20 00:00:00'; stoptime '2026-07-21 00:00:00'; }\n"
         "module residential { implicit_enduses NONE; default_outdoor_temperature 93; }\n"
         f"module tape;\n{houses}"
         f'object collector {{ group "class=house"; property "sum(hvac_load)"; interval 10; '

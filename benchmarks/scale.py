@@ -88,8 +88,6 @@ def _probe(homes: int) -> dict[str, float]:
     whole_s = [_seconds(day.step) for _ in range(420)]
     day.plant.save()
     assert np.abs(day.record.error_kw[18:420]).max() < 0.001 * day.record.baseline_kw[0]
-    if "-v" in sys.argv:
-        print([(n, round(1000 * each)) for n, each in enumerate(steps_s) if each > 0.06])
     return {
         "offer_s": offer_s,
         "median_ms": 1000 * median(steps_s),

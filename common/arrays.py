@@ -6,5 +6,5 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 Index = NDArray[np.intp]
-Single = NDArray[np.float32]
-"""For the controller's temperatures. Half the bytes is nearly twice the speed."""
+Floats = NDArray[np.floating]
+"""Of either precision. The controller works in single, where half the bytes is twice the speed."""

@@ -5,7 +5,7 @@ These methods mark, in `switch`, homes that are `free` to change state.
 
 import numpy as np
 
-from common.arrays import Array, Index, Mask
+from common.arrays import Floats, Index, Mask
 from common.timegrid import HOUR_S
 from la_service.control.groups import Groups, whole_loads
 from la_service.control.moment import Moment
@@ -13,7 +13,7 @@ from la_service.control.queue import StateQueues, quotas
 
 
 class Allocation:
-    def __init__(self, groups: Groups, rated_kw: Array, intervals: int, min_on_s: float) -> None:
+    def __init__(self, groups: Groups, rated_kw: Floats, intervals: int, min_on_s: float) -> None:
         self.groups, self.queues = groups, StateQueues(groups, intervals)
         self._rated_kw, self._intervals, self._min_on_h = rated_kw, intervals, min_on_s / HOUR_S
 
@@ -48,5 +48,5 @@ class Allocation:
         stopped = queues.stop_in_turn(excess, free & now.seen.running & will_run, position)
         switch[np.concatenate([early, waiting, stopped])] ^= True
 
-    def _loads(self, now: Moment, task_kw: float) -> Array:
+    def _loads(self, now: Moment, task_kw: float) -> Floats:
         return self.groups.loads_for(task_kw, self._rated_kw, now.cycle.duty, now.steered)

@@ -1,15 +1,18 @@
 """Turn telemetry into commands, so that the fleet's power follows baseline minus reduction."""
 
+from collections.abc import Callable
+from functools import lru_cache, partial
+
 import numpy as np
 
-from common.arrays import Array, Mask, Single
+from common.arrays import Floats, Mask
 from la_service.control.allocation import Allocation
 from la_service.control.deadbands import Deadbands
 from la_service.control.feedback import Feedback
 from la_service.control.groups import Groups, cluster, cycle_features
 from la_service.control.guard import Guard
 from la_service.control.moment import Moment
-from la_service.control.pretransfer import Moves, plan_moves
+from la_service.control.pretransfer import PreTransfer
 from la_service.control.settings import ControlSettings
 from la_service.control.task import Task
 from la_service.devices.interface import Commands, Telemetry, Traits
@@ -51,20 +54,25 @@ class Controller:
         self._held = np.zeros(len(homes), bool)
         self._slot = self._minute = -1
         self._reduction_kw = self._settled_s = 0.0
+        self._cycle_in = lru_cache(1)(outlook.cycle)
+        self._chores: list[Callable[[], object]] = []
+        """Work for the next slot. It is done in quiet steps, so that no one step is long."""
+        for chore in self._chores_for(0):
+            chore()
         self.follow(task)
 
     def follow(self, task: Task) -> None:
         """Take up a task, in place of any other."""
-        self.task, self._prepared_s = task, 0.0
-        self.moves: Moves | None = None
-        self._turns_s: Array | None = None
+        self.task, lead_s = task, self._settings.pre_transfer_minutes * 60
+        self.pre_transfer = PreTransfer(task, self.allocation, self._homes, self._lockouts, lead_s)
+        self._turns_s: Floats | None = None
 
     def release(self, now_s: float) -> None:
         """Stop tracking. Each home keeps its deadband until its turn comes to be handed back."""
         if self._turns_s is None:
             turns = np.random.default_rng(0).random(len(self._homes))
             self._turns_s = now_s + turns * self._held * self._settings.release_minutes * 60
-            self._reduction_kw, self.moves = 0.0, None
+            self._reduction_kw = 0.0
 
     @property
     def homes_held(self) -> int:
@@ -78,18 +86,21 @@ class Controller:
         if self._turns_s is not None:
             return self._commands(now, leeway.allowed((urge_c > now.shift_c) != seen.running))
 
+        baseline_kw = float(self._outlook.baseline_kw[self._slot])
         reduction_kw = float(self.task.reduction_kw[self.task.interval(now_s)])
         event_kw, self._reduction_kw = reduction_kw - self._reduction_kw, reduction_kw
         if event_kw:
             self._settled_s = now_s + self._lockouts.on_s
         if self._settings.pre_transfer:
-            self._pre_transfer(now, urge_c)
+            if now_s >= self._settled_s:
+                self.pre_transfer.prepare(now, baseline_kw, self._guard.ceiling_c)
+            self.pre_transfer.urge(now, urge_c)
 
         switch = leeway.allowed((urge_c > now.shift_c) != seen.running)
         if self._settings.feedback:
             if event_kw:
                 self.allocation.meet(now, event_kw, switch, leeway.may)
-            target_kw = self._outlook.baseline_kw[self._slot] - reduction_kw - regulation_kw
+            target_kw = baseline_kw - reduction_kw - regulation_kw
             self._feedback.trim(switch, leeway.may, seen.running, urge_c, seen.power_kw - target_kw)
         elif reduction_kw or regulation_kw:
             self.allocation.meet(now, event_kw, switch, leeway.may)
@@ -110,18 +121,21 @@ class Controller:
         if now_s // REFRESH_S != self._minute:
             self._minute = int(now_s // REFRESH_S)
             self._refresh(now_s, departure_c, steered)
+        elif self._chores:
+            self._chores.pop()()
         shift_c = self._feedback.threshold_c
         return Moment(
             now_s, seen, steered, self.cycle, departure_c, self._top_c, shift_c, self._deadband_c
         )
 
-    def _refresh(self, now_s: float, departure_c: Single, steered: Mask) -> None:
+    def _refresh(self, now_s: float, departure_c: Floats, steered: Mask) -> None:
         slots = self._outlook.conditions.slots
         now_s = min(now_s, slots.end_s - 1)  # a release may run on past the day's end
         slot = int(now_s - slots.start_s) // slots.step_s
         if slot != self._slot:
-            self._slot, self.cycle = slot, self._outlook.cycle(slot)
+            self._slot, self.cycle = slot, self._cycle_in(slot)
             self._guard.set_rates(self.cycle)
+            self._chores = self._chores_for(slot + 1)[1:] if slot + 1 < slots.count else []
 
         shift_c = FOLLOW * self._feedback.threshold_c
         self._feedback.threshold_c -= shift_c
@@ -132,25 +146,9 @@ class Controller:
         self._guard.set_headroom(self.deadbands.ease_c, self.deadbands.boost_c)
         self._top_c = self.deadbands.centre_c + self._deadband_c / 2
 
-    def _pre_transfer(self, now: Moment, urge_c: Single) -> None:
-        """Plan the moves for the next event once it is near, and urge the movers along."""
-        if self.moves and now.now_s >= self.moves.event_s:
-            self.moves = None
-        event_s, cut_kw = self.task.next_event(now.now_s)
-        near = event_s <= now.now_s + self._settings.pre_transfer_minutes * 60
-        if near and event_s > self._prepared_s and now.now_s >= self._settled_s:
-            self._prepared_s = event_s
-            # A deep cut drains every interval, however the loads are spread. And far from its
-            # baseline, the fleet does not follow the natural cycle that the moves are planned on.
-            baseline_kw = self._outlook.baseline_kw[self._slot]
-            if 0 < cut_kw <= baseline_kw / 2 and abs(self._reduction_kw) <= baseline_kw / 4:
-                quota = self.allocation.quotas(now, cut_kw)
-                limits = self._lockouts, now.position_of(self._guard.ceiling_c)
-                self.moves = plan_moves(
-                    now, event_s, quota, self.allocation.groups, self._homes, *limits
-                )
-        if self.moves and len(movers := self.moves.homes):
-            urge_c[movers] = np.where(self.moves.should_run(now), np.inf, -np.inf)
+    def _chores_for(self, slot: int) -> list[Callable[[], object]]:
+        edges = (partial(self.deadbands.headroom_at, edge) for edge in (slot, slot + 1))
+        return [*edges, partial(self._cycle_in, slot)]
 
     def _commands(self, now: Moment, switch: Mask) -> Commands:
         """Homes that come under control keep their state; those that leave it are released."""

@@ -4,7 +4,7 @@ from math import isfinite
 
 import numpy as np
 
-from common.arrays import Array, Index, Mask, Single
+from common.arrays import Floats, Index, Mask
 
 NEAR_C = 0.02
 """The homes that a step needs are mostly this close to the threshold, so look there first."""
@@ -23,7 +23,7 @@ class Feedback:
     give comes from the others. A home with an infinite urge is switched only as a last resort.
     """
 
-    def __init__(self, rated_kw: Array) -> None:
+    def __init__(self, rated_kw: Floats) -> None:
         self._rated_kw = rated_kw
         self._least_kw = float(rated_kw.min())
         self._asked: Index = np.empty(0, np.intp)
@@ -33,7 +33,7 @@ class Feedback:
         """The urge of the last home that was needed. It shows where the deadbands should be."""
 
     def trim(
-        self, switch: Mask, free: Mask, running: Mask, urge_c: Single, excess_kw: float
+        self, switch: Mask, free: Mask, running: Mask, urge_c: Floats, excess_kw: float
     ) -> None:
         """Add to `switch`, or take from it, until it removes `excess_kw`."""
         self._learn(running)

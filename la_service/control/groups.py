@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from common.arrays import Array, Index, Mask
+from common.arrays import Floats, Index, Mask
 from la_service.homes.fleet import Homes
 
 CONTRACT_STEP_C = 0.5
@@ -12,7 +12,7 @@ MAX_FITTED_HOMES = 20_000
 """K-means is fitted to an even sample of a larger fleet, and then labels all of it."""
 
 
-def cycle_features(homes: Homes, demand_kw: Array) -> Array:
+def cycle_features(homes: Homes, demand_kw: Floats) -> Floats:
     """The columns of the paper's Table 4: P, 1/A4, B1/A4 and B2/A4, without their signs.
 
     The last two are the temperatures that a room tends to with its unit on, and off.
@@ -23,7 +23,7 @@ def cycle_features(homes: Homes, demand_kw: Array) -> Array:
     return np.column_stack([homes.rated_kw, homes.time_constant_h, running_c, idle_c])
 
 
-def cluster(features: Array, clusters: int) -> Index:
+def cluster(features: Floats, clusters: int) -> Index:
     # scikit-learn takes a second to import, which an LA that only negotiates need not wait for.
     from sklearn.cluster import KMeans
     from sklearn.preprocessing import StandardScaler
@@ -43,7 +43,7 @@ class Groups:
     of_home: Index
     cluster: Index
     """Of each group."""
-    setpoint_c: Array
+    setpoint_c: Floats
     """Of each group: the middle of its temperature interval."""
 
     @classmethod
@@ -56,13 +56,13 @@ class Groups:
     def __len__(self) -> int:
         return len(self.cluster)
 
-    def sum(self, values: Array | Mask) -> Array:
-        return np.bincount(self.of_home, values, len(self)).astype(float)
+    def sum(self, values: Floats | Mask) -> Floats:
+        return np.bincount(self.of_home, values, len(self)).astype(float, copy=False)
 
-    def mean(self, values: Array, weights: Array | Mask) -> Array:
+    def mean(self, values: Floats, weights: Floats | Mask) -> Floats:
         return self.sum(values * weights) / np.maximum(self.sum(weights), 1e-12)
 
-    def loads_for(self, task_kw: float, rated_kw: Array, duty: Array, steered: Mask) -> Array:
+    def loads_for(self, task_kw: float, rated_kw: Floats, duty: Floats, steered: Mask) -> Floats:
         """How many loads each group stops for a task, or starts for a negative one (Eq. 41-42).
 
         Shares go by capacity: `duty·P` to cut, and `(1 - duty)·P` to add. Splitting over clusters
@@ -73,7 +73,7 @@ class Groups:
         return self.sum(able) * (task_kw / capacity_kw if capacity_kw else 0)
 
 
-def whole_loads(loads: Array) -> Index:
+def whole_loads(loads: Floats) -> Index:
     """Round each group's count so that the total is kept."""
     counts: Index = np.diff(np.rint(loads.cumsum()), prepend=0).astype(np.intp)
     return counts

@@ -2,9 +2,7 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
-from common.arrays import Mask, Single
+from common.arrays import Floats, Mask
 from common.timegrid import HOUR_S
 from la_service.devices.interface import Telemetry, Traits
 from la_service.homes.settings import Lockouts
@@ -28,27 +26,27 @@ class Guard:
     """Works on each room's *departure*: how much warmer than its setpoint it is."""
 
     def __init__(
-        self, lockouts: Lockouts, deadband_c: Single, step_s: float, traits: Traits
+        self, lockouts: Lockouts, deadband_c: Floats, step_s: float, traits: Traits
     ) -> None:
         self._lockouts, self._delay_s = lockouts, step_s + traits.staleness_s
         self._half_c = (deadband_c - traits.resolution_c) / 2
 
     def set_rates(self, cycle: Cycle) -> None:
         """Note how far each room drifts before we can act, and then in a lockout."""
-        rise_c_per_s = cycle.warming_c_per_h.astype(np.float32) * (RATE_MARGIN / HOUR_S)
-        fall_c_per_s = cycle.cooling_c_per_h.astype(np.float32) * (RATE_MARGIN / HOUR_S)
+        rise_c_per_s = cycle.warming_c_per_h * (RATE_MARGIN / HOUR_S)
+        fall_c_per_s = cycle.cooling_c_per_h * (RATE_MARGIN / HOUR_S)
         self._top_c = self._half_c - rise_c_per_s * self._delay_s
         self._bottom_c = fall_c_per_s * self._delay_s - self._half_c
         self._stop_top_c = self._top_c - rise_c_per_s * self._lockouts.off_s
         self._start_bottom_c = self._bottom_c + fall_c_per_s * self._lockouts.on_s
 
-    def set_headroom(self, ease_c: Single, boost_c: Single) -> None:
+    def set_headroom(self, ease_c: Floats, boost_c: Floats) -> None:
         self.ceiling_c = ease_c + self._top_c
         self._floor_c = self._bottom_c - boost_c
         self._stop_below_c = ease_c + self._stop_top_c
         self._start_above_c = self._start_bottom_c - boost_c
 
-    def leeway(self, now_s: float, seen: Telemetry, departure_c: Single, steered: Mask) -> Leeway:
+    def leeway(self, now_s: float, seen: Telemetry, departure_c: Floats, steered: Mask) -> Leeway:
         """No home switches in a lockout, or into a lockout that would carry it past a limit."""
         running, idle = seen.running, ~seen.running
         free = steered & seen.available & self._lockouts.over(now_s, seen.switched_s, running)

@@ -1,11 +1,16 @@
 """What the parts of the controller know at one step."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any, TypeVar
 
-from common.arrays import Array, Mask, Single
+import numpy as np
+
+from common.arrays import Floats, Mask
 from la_service.devices.interface import Telemetry
 from la_service.homes.thermal import Cycle
+
+_Holder = TypeVar("_Holder", "Moment", Telemetry, Cycle)
 
 
 @dataclass(eq=False)
@@ -15,17 +20,29 @@ class Moment:
     steered: Mask
     """The homes that are ours to switch, lockouts and limits aside."""
     cycle: Cycle
-    departure_c: Single
+    departure_c: Floats
     """How much warmer than its setpoint each room is."""
-    top_c: Single
+    top_c: Floats
     """The departure at the warm end of each deadband, before `shift_c`."""
     shift_c: float
-    deadband_c: Single
+    deadband_c: Floats
 
     @cached_property
-    def position(self) -> Array:
+    def position(self) -> Floats:
         """Each room's place in its deadband, from 0 at the cool end to 1 at the warm end."""
         return self.position_of(self.departure_c)
 
-    def position_of(self, departure_c: Single) -> Array:
-        return (1 + (departure_c - self.top_c - self.shift_c) / self.deadband_c).astype(float)
+    def position_of(self, departure_c: Floats) -> Floats:
+        return 1 + (departure_c - self.top_c - self.shift_c) / self.deadband_c
+
+    def of(self, homes: slice) -> "Moment":
+        """The same moment, for some of the homes."""
+
+        def part(whole: _Holder) -> _Holder:
+            values = ((field.name, getattr(whole, field.name)) for field in fields(whole))
+            arrays: dict[str, Any] = {
+                name: value[homes] for name, value in values if isinstance(value, np.ndarray)
+            }
+            return replace(whole, **arrays)
+
+        return replace(part(self), seen=part(self.seen), cycle=part(self.cycle))

@@ -1,149 +1,60 @@
-"""Before an event, move loads from dense intervals of the queue into sparse ones.
+"""When to prepare the queues for a cut, and urging the movers along."""
 
-The paper's moves are often shorter than a lockout. Here a load moves by starting its next run
-early or late, so that at the event it is in its new interval, running and unlocked.
-"""
-
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
-from common.arrays import Array, Index, Mask
-from common.timegrid import HOUR_S
-from la_service.control.groups import Groups
+from common.arrays import Floats, Index
+from la_service.control.allocation import Allocation
 from la_service.control.moment import Moment
-from la_service.control.transport import cheapest_transfers, cooler_transfer_h
+from la_service.control.moves import Moves, plan_moves
+from la_service.control.task import Task
 from la_service.homes.fleet import Homes
 from la_service.homes.settings import Lockouts
-from la_service.homes.thermal import Cycle
 
-SLOWEST_PER_S = 1e-7
+HOMES_PER_STEP = 100_000
+"""A larger fleet is planned in interleaved parts, one in each step, so that no step is long."""
 
 
-class Prospects:
-    """Where each home's natural cycle will have taken it by the event, `lead_s` from now."""
-
+class PreTransfer:
     def __init__(
-        self, homes: Homes, cycle: Cycle, position: Array, running: Mask, lead_s: float
+        self, task: Task, allocation: Allocation, homes: Homes, lockouts: Lockouts, lead_s: float
     ) -> None:
-        per_c_s = 1 / (homes.deadband_c * HOUR_S)
-        leak_per_s = homes.leak_kw_per_c / (homes.air_kwh_per_c * HOUR_S)
+        self._task, self._allocation, self._homes = task, allocation, homes
+        self._lockouts, self._lead_s = lockouts, lead_s
+        self._parts = -(-len(homes) // HOMES_PER_STEP)
+        self._event_s, self._parts_left = 0.0, 0
+        self.moves: list[Moves] = []
 
-        def rate(c_per_h: Array, hindered: Array) -> Array:
-            """A room warms more slowly, and cools faster, the higher in its deadband it is."""
-            return np.maximum(c_per_h * per_c_s - leak_per_s * hindered, SLOWEST_PER_S)
+    def prepare(self, now: Moment, baseline_kw: float, ceiling_c: Floats) -> None:
+        """Plan the moves for the next event, once it is near."""
+        event_s, cut_kw = self._task.next_event(now.now_s)
+        if self._event_s < event_s <= now.now_s + self._lead_s:
+            self._event_s, self._parts_left, self.moves = event_s, 0, []
+            # A deep cut drains every interval, however the loads are spread. And far from its
+            # baseline, the fleet does not follow the natural cycle that the moves are planned on.
+            reduction_kw = self._task.reduction_kw[self._task.interval(now.now_s)]
+            if 0 < cut_kw <= baseline_kw / 2 and abs(reduction_kw) <= baseline_kw / 4:
+                self._quota: Index = -(-self._allocation.quotas(now, cut_kw) // self._parts)
+                self._parts_left = self._parts
+        if self._parts_left and event_s == self._event_s:
+            self._parts_left -= 1
+            self._plan(now, slice(self._parts_left, None, self._parts), ceiling_c)
 
-        self.lead_s = lead_s
-        self.rise_per_s = rise = rate(cycle.warming_c_per_h, np.where(running, 0, position / 2))
-        self.fall_per_s = rate(cycle.cooling_c_per_h, 0 * position)
-        fall = rate(cycle.cooling_c_per_h, (1 - position) / 2)
-        self.stop_s = np.where(running, position.clip(0) / fall, 0)
-        self._rising_from = np.where(running, -rise * self.stop_s, position)
-        """Where the next warming leg would be now, if it were under way."""
-        run_s = lead_s - ((1 - self._rising_from) / rise).clip(0)
-        halfway = (1 - self.fall_per_s * run_s / 2).clip(0.5, 1)
-        lasting = self.stop_s > lead_s
-        self.run_s = np.where(lasting, np.inf, run_s)
-        """How long before the event the next run starts. Infinite if this one lasts."""
-        self.arrival = np.where(
-            lasting,
-            position - fall * lead_s,
-            1 - rate(cycle.cooling_c_per_h, 0.5 - halfway) * run_s,
+    def urge(self, now: Moment, urge_c: Floats) -> None:
+        for moves in self.moves if now.now_s < self._event_s else ():
+            urge_c[moves.homes] = np.where(moves.should_run(now), np.inf, -np.inf)
+
+    def _plan(self, now: Moment, part: slice, ceiling_c: Floats) -> None:
+        groups, now = self._allocation.groups, now.of(part)
+        moves = plan_moves(
+            now,
+            self._event_s,
+            self._quota,
+            replace(groups, of_home=groups.of_home[part]),
+            self._homes[part],
+            self._lockouts,
+            now.position_of(ceiling_c[part]),
         )
-        """Its position then. Above 1 it has yet to start, and below 0 it has finished."""
-
-    def start_for(self, homes: Index, goal: Array) -> Array:
-        """When each of `homes` must start, to have cooled to `goal` at the event."""
-        rise, fall = self.rise_per_s[homes], self.fall_per_s[homes]
-        start_s: Array = (goal - self._rising_from[homes] + fall * self.lead_s) / (rise + fall)
-        return start_s
-
-
-@dataclass(eq=False)
-class Moves:
-    """Loads on their way to new intervals."""
-
-    event_s: float
-    homes: Index
-    goal: Array
-    fall_per_s: Array
-    started: Mask
-
-    def should_run(self, now: Moment) -> Mask:
-        """Finish the present run, wait, and start when running on would just reach the goal."""
-        here, on = now.position[self.homes], now.seen.running[self.homes]
-        self.started |= ~on & (here - self.fall_per_s * (self.event_s - now.now_s) >= self.goal)
-        return self.started | (on & (here > 0))
-
-
-def plan_moves(
-    now: Moment,
-    event_s: float,
-    quota: Index,
-    groups: Groups,
-    homes: Homes,
-    lockouts: Lockouts,
-    ceiling: Array,
-) -> Moves:
-    """Fill each sparse interval to its quota plus one, in the least total transfer time.
-
-    No move breaks a lockout, or takes a room's position over its `ceiling`.
-    """
-    ahead = Prospects(homes, now.cycle, now.position, now.seen.running, event_s - now.now_s)
-    intervals = quota.shape[1]
-    states = 4 * intervals  # one deadband of finished runs, the queue, and two yet to start
-    state = np.floor(ahead.arrival * intervals).astype(np.intp) + intervals
-    known = now.steered & (state >= 0) & (state < states)
-    cell = groups.of_home * states + state.clip(0, states - 1)
-
-    wanted = np.zeros((len(groups), states), np.intp)
-    wanted[:, intervals : 2 * intervals] = quota + (quota > 0)
-    ready = known & (ahead.run_s >= lockouts.on_s)
-    shortfall = (wanted.ravel() - np.bincount(cell[ready], minlength=wanted.size)).clip(0)
-    spare = (np.bincount(cell[known], minlength=wanted.size) - wanted.ravel()).clip(0)
-
-    # Pair every home that can be spared with every sparse interval of its group that it can reach.
-    sparse = shortfall.reshape(wanted.shape)[:, intervals : 2 * intervals] > 0
-    donors = (known & np.isfinite(ahead.run_s) & (spare[cell] > 0)).nonzero()[0]
-    donor, interval = sparse[groups.of_home[donors]].nonzero()
-    home, goal = donors[donor], (interval + 0.5) / intervals
-    start_s, stop_s = ahead.start_for(home, goal), ahead.stop_s[home]
-    idle_from_s = np.where(now.seen.running[home], stop_s, now.seen.switched_s[home] - now.now_s)
-    reachable = (
-        (start_s >= np.maximum(idle_from_s + lockouts.off_s, 0))
-        & (ahead.lead_s - start_s >= lockouts.on_s)
-        & (goal + ahead.fall_per_s[home] * (ahead.lead_s - start_s) < ceiling[home])
-    )
-    home, goal = home[reachable], goal[reachable]
-    sink = groups.of_home[home] * states + intervals + interval[reachable]
-
-    routes, route, most = np.unique(
-        cell[home] * wanted.size + sink, return_inverse=True, return_counts=True
-    )
-    hours = cooler_transfer_h(
-        np.abs(ahead.arrival[home] - goal) * homes.deadband_c[home],
-        homes.capacity_kw[home] / homes.conductance_kw_per_c[home],
-        homes.time_constant_h[home],
-    )
-    source, sink = np.divmod(routes, wanted.size)
-    loads = cheapest_transfers(
-        source, sink, np.bincount(route, hours, len(routes)) / most, most, spare, shortfall
-    )
-    pairs = _assign(home, route, loads, most, len(homes))
-    movers = home[pairs]
-    return Moves(
-        event_s, movers, goal[pairs], ahead.fall_per_s[movers], np.zeros(len(movers), bool)
-    )
-
-
-def _assign(home: Index, route: Index, loads: Index, most: Index, fleet: int) -> Index:
-    """Pick pairs for each route, a home at most once, the routes with least choice first."""
-    by_route = np.split(route.argsort(kind="stable"), most.cumsum()[:-1])
-    taken = np.zeros(fleet, bool)
-    picked = [np.empty(0, np.intp)]
-    for each in sorted(loads.nonzero()[0], key=lambda each: most[each] - loads[each]):
-        pairs = by_route[each]
-        pairs = pairs[~taken[home[pairs]]][: loads[each]]
-        taken[home[pairs]] = True
-        picked.append(pairs)
-    return np.concatenate(picked)
+        if len(moves.homes):
+            self.moves.append(replace(moves, homes=part.start + part.step * moves.homes))

@@ -6,13 +6,14 @@ one interval of one group; counts by cell have the shape (groups, intervals).
 
 import numpy as np
 
-from common.arrays import Array, Index, Mask
+from common.arrays import Floats, Index, Mask
 from la_service.control.groups import Groups
 
 MAX_OWED_S = 600
+_FAR = 1e6
 
 
-def quotas(loads: Index, lockout_fall: Array, intervals: int) -> Index:
+def quotas(loads: Index, lockout_fall: Floats, intervals: int) -> Index:
     """Spread each group's loads evenly over the intervals that they reach unlocked.
 
     `lockout_fall` is the share of the deadband that a load cools through in its lockout.
@@ -23,12 +24,12 @@ def quotas(loads: Index, lockout_fall: Array, intervals: int) -> Index:
     return np.where(interval < reached, each + (interval < left), 0)
 
 
-def rank_within(bucket: Index, order_by: Array) -> Index:
+def rank_within(bucket: Index, order_by: Floats) -> Index:
     """Each item's place in its own bucket, from the lowest of `order_by`."""
-    order = np.lexsort((order_by, bucket))
-    in_order = bucket[order]
-    rank = np.empty_like(order)
-    rank[order] = np.arange(len(order)) - in_order.searchsorted(in_order)
+    order = (bucket + order_by.clip(-_FAR, _FAR) / (4 * _FAR)).argsort()  # quicker than lexsort
+    sizes = np.bincount(bucket)
+    rank: Index = np.empty_like(order)
+    rank[order] = np.arange(len(order)) - (sizes.cumsum() - sizes)[bucket[order]]
     return rank
 
 
@@ -42,7 +43,7 @@ class StateQueues:
     def owe(self, now_s: float, quota: Index) -> None:
         self.owed, self._owed_until_s = quota, now_s + MAX_OWED_S
 
-    def collect(self, now_s: float, stoppable: Mask, position: Array) -> Index:
+    def collect(self, now_s: float, stoppable: Mask, position: Floats) -> Index:
         """The loads that pay what their intervals owe: all at the event, or as they drift in."""
         if now_s > self._owed_until_s:
             self.owed = np.zeros_like(self.owed)
@@ -53,20 +54,20 @@ class StateQueues:
         self.owed = self.owed - paid.reshape(self.owed.shape)
         return homes[paying]
 
-    def stop_in_turn(self, loads: Index, stoppable: Mask, position: Array) -> Index:
+    def stop_in_turn(self, loads: Index, stoppable: Mask, position: Floats) -> Index:
         """Each group's loads to stop: one from each interval, and then round again."""
         homes = stoppable.nonzero()[0]
         turn = rank_within(self._cells(homes, position), position[homes])
         return self._first(loads, homes, turn + position[homes].clip(0, 0.999))
 
-    def start_warmest(self, loads: Index, startable: Mask, position: Array) -> Index:
+    def start_warmest(self, loads: Index, startable: Mask, position: Floats) -> Index:
         homes = startable.nonzero()[0]
         return self._first(loads, homes, -position[homes])
 
-    def _first(self, loads: Index, homes: Index, order_by: Array) -> Index:
+    def _first(self, loads: Index, homes: Index, order_by: Floats) -> Index:
         group = self._groups.of_home[homes]
         return homes[rank_within(group, order_by) < loads[group]]
 
-    def _cells(self, homes: Index, position: Array) -> Index:
+    def _cells(self, homes: Index, position: Floats) -> Index:
         interval = (position[homes] * self._intervals).clip(0, self._intervals - 1).astype(np.intp)
         return self._groups.of_home[homes] * self._intervals + interval

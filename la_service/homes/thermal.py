@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from common.arrays import Array
+from common.arrays import Array, Floats
 from la_service.homes.fleet import Homes
 
 KW_PER_W = 1e-3
@@ -129,12 +129,12 @@ def demand_kw(
 class Cycle:
     """Each home's thermostat cycle in steady weather, with straight legs (Eq. 8, 10 and 40)."""
 
-    duty: Array
-    warming_c_per_h: Array
-    cooling_c_per_h: Array
+    duty: Floats
+    warming_c_per_h: Floats
+    cooling_c_per_h: Floats
 
     @classmethod
     def at_power(cls, homes: Homes, mean_kw: Array) -> "Cycle":
-        duty = (mean_kw / homes.rated_kw).clip(0, 1)
-        swing_c_per_h = homes.capacity_kw / homes.air_kwh_per_c
+        duty = (mean_kw / homes.rated_kw).astype(np.float32).clip(0, 1)
+        swing_c_per_h = (homes.capacity_kw / homes.air_kwh_per_c).astype(np.float32)
         return cls(duty, duty * swing_c_per_h, (1 - duty) * swing_c_per_h)

@@ -54,19 +54,25 @@ def at_the_event(seed, pre_transfer):
     while fleet.now_s < scene.event_s:
         fleet.send(controller.step(fleet.now_s, fleet.read()))
         fleet.advance()
-    moves = controller.moves
+    moves = controller.pre_transfer.moves
     controller.step(fleet.now_s, fleet.read())
     return fleet, moves, controller.allocation.queues.owed.sum()
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_homes_arrive_running_and_unlocked_and_fill_the_quotas(seed):
+@pytest.mark.parametrize(
+    ("seed", "homes_per_step"), [(0, 10**5), (1, 10**5), (2, 10**5), (0, 1000)]
+)
+def test_homes_arrive_running_and_unlocked_and_fill_the_quotas(monkeypatch, seed, homes_per_step):
+    monkeypatch.setattr("la_service.control.pretransfer.HOMES_PER_STEP", homes_per_step)
     fleet, moves, owed = at_the_event(seed, pre_transfer=True)
-    position = (fleet.room_c - fleet.homes.setpoint_c + 0.5)[moves.homes]
-    assert len(moves.homes) > 20
-    assert fleet.running[moves.homes].all()
-    assert (fleet.now_s - fleet.switched_s[moves.homes]).min() >= 180
-    assert np.abs(position - moves.goal).max() < 0.05  # half an interval
+    homes, goal = (
+        np.concatenate([getattr(each, name) for each in moves]) for name in ("homes", "goal")
+    )
+    position = (fleet.room_c - fleet.homes.setpoint_c + 0.5)[homes]
+    assert len(homes) > 20
+    assert fleet.running[homes].all()
+    assert (fleet.now_s - fleet.switched_s[homes]).min() >= 180
+    assert np.abs(position - goal).max() < 0.05  # half an interval
     assert fleet.broken_lockouts == 0
     assert owed <= 1  # a load that was not moved may miss its predicted interval
     assert at_the_event(seed, pre_transfer=False)[2] >= 10

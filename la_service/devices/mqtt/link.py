@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from common.arrays import Array, Mask
+from common.arrays import Array, Floats, Mask
 from common.events import warning
 from la_service.devices.interface import Commands, Telemetry, Traits
 from la_service.devices.mqtt.broker import Broker
@@ -61,7 +61,7 @@ class MqttLink:
 
         self._held, self._to_run = np.zeros((2, len(ids)), bool)
         self._asked_s = np.full(len(ids), -np.inf)
-        self._usual_duty: Array = np.zeros(len(ids))
+        self._usual_duty: Floats = np.zeros(len(ids))
         self._steered_s = self._metered_s = -math.inf
         self._unexplained_kw = 0.0
 
@@ -74,7 +74,7 @@ class MqttLink:
             self._release(self._held & ~steerable)
             self._units.begin_event()
 
-    def expect(self, low_c: Array, high_c: Array, duty: Array) -> None:
+    def expect(self, low_c: Array, high_c: Array, duty: Floats) -> None:
         """The band that setpoints must keep to, and what to assume of homes that are silent."""
         with self._lock:
             self._units.limit(low_c, high_c)
