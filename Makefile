@@ -13,7 +13,7 @@ test: $(VENV)/.dev
 
 test-slow: $(VENV)/.dev
 	$(BIN)/pytest -n 2 -m "slow and not docker and not mqtt"
-	$(BIN)/pytest -m mqtt
+	$(BIN)/pytest -n 2 -m mqtt
 
 test-docker: $(VENV)/.dev
 	$(BIN)/pytest -m docker

@@ -17,7 +17,7 @@ x-identity: &identity
     - sh
     - -ec
     - |
-      test -f /key/$$0.crt || coolgrid identity $$0 --host $$0 --days 36500 --out /key
+      test -f /key/$$0.crt || coolgrid identity $$0 --host $$0 --host live-$$0 --days 36500 --out /key
       cp /key/$$0.crt /certificate
 
 x-party: &party
@@ -51,8 +51,8 @@ services:
       --speed max --once 180 --status 8080 --log text
     volumes:
       - ./coolgrid/case/aggregator.toml:/case/aggregator.toml:ro,z
-      - ./coolgrid/case/weather.csv:/case/weather.csv:ro,z
-      - ./coolgrid/case/tariff.csv:/case/tariff.csv:ro,z
+      - &weather ./coolgrid/case/weather.csv:/case/weather.csv:ro,z
+      - &tariff ./coolgrid/case/tariff.csv:/case/tariff.csv:ro,z
       - ./coolgrid/case/published_offer.csv:/case/published_offer.csv:ro,z
       - la-key:/key:ro
       - bmo-certificate:/certificate:ro
@@ -65,8 +65,8 @@ services:
       bmo plan --config /case/site.toml --day 2026-07-20 --peer la:50051 --out /out
       --identity /key/bmo --trust /certificate/la.crt --wait 120 --status 8080
     volumes:
-      - ./coolgrid/case/site.toml:/case/site.toml:ro,z
-      - ./coolgrid/case/site.csv:/case/site.csv:ro,z
+      - &site ./coolgrid/case/site.toml:/case/site.toml:ro,z
+      - &site-data ./coolgrid/case/site.csv:/case/site.csv:ro,z
       - bmo-key:/key:ro
       - la-certificate:/certificate:ro
       - bmo-out:/out
@@ -106,8 +106,54 @@ services:
       audit: { condition: service_completed_successfully }
     volumes: ["reports:/reports:ro", "./compose.yaml:/owner:ro,z", "./out:/host:z"]
 
+  # The profile "live" adds the whole chain over MQTT, at 100 times the wall clock, until Ctrl-C:
+  #   docker compose --profile live up
+  # Watch it at http://127.0.0.1:8080
+  broker:
+    <<: *confined
+    profiles: [live]
+    image: ${BROKER_IMAGE:-eclipse-mosquitto:2}
+    pull_policy: missing
+    user: "1883:1883"
+    entrypoint: [/usr/sbin/mosquitto]
+    command: [-c, /mosquitto.conf]
+    volumes: ["./deploy/live/mosquitto.conf:/mosquitto.conf:ro,z"]
+    networks: [devices]
+
+  homes:
+    <<: *confined
+    profiles: [live]
+    command: emulate --config /case/aggregator.toml --day 2026-07-20 --speed 100
+    depends_on: [broker, la-identity]
+    volumes:
+      - &live-config ./deploy/live/aggregator.toml:/case/aggregator.toml:ro,z
+      - *weather
+      - *tariff
+    networks: [devices]
+
+  live-la:
+    <<: *party
+    profiles: [live]
+    command: >-
+      la serve --config /case/aggregator.toml --listen 0.0.0.0:50051 --out /tmp/out
+      --identity /key/la --trust /certificate/bmo.crt --speed 100 --status 0.0.0.0:8080 --log text
+    volumes: [*live-config, *weather, *tariff, "la-key:/key:ro", "bmo-certificate:/certificate:ro"]
+    ports: ["127.0.0.1:${STATUS_PORT:-8080}:8080"]
+    networks: [devices, live]
+
+  live-bmo:
+    <<: *party
+    profiles: [live]
+    command: >-
+      bmo plan --config /case/site.toml --day 2026-07-20 --peer live-la:50051 --out /tmp/out
+      --identity /key/bmo --trust /certificate/la.crt --wait 120 --status 8080
+    volumes: [*site, *site-data, "bmo-key:/key:ro", "la-certificate:/certificate:ro"]
+    networks: [live]
+
 networks:
   default: { internal: true }
+  devices: { internal: true }
+  live: {}
 
 volumes:
   { la-key, la-certificate, la-out, la-private, bmo-key, bmo-certificate, bmo-out, reports }

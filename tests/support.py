@@ -8,11 +8,13 @@ import sys
 import tomllib
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
+from http.client import HTTPConnection
 from types import SimpleNamespace
 from zoneinfo import ZoneInfo
 
 import grpc
 import numpy as np
+from prometheus_client.parser import text_string_to_metric_families
 
 from common.address import Address
 from common.identity import Credentials
@@ -110,6 +112,20 @@ def free_address():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         return Address(*probe.getsockname())
+
+
+def fetch(address, path):
+    connection = HTTPConnection(address.host, address.port, timeout=20)
+    connection.request("GET", path)
+    return connection.getresponse().read().decode()
+
+
+def metrics(address):
+    """A service's metrics, through Prometheus's own parser. None has a label to name a home by."""
+    families = text_string_to_metric_families(fetch(address, "/metrics"))
+    samples = [sample for family in families for sample in family.samples]
+    assert not any(sample.labels for sample in samples)
+    return {sample.name.removeprefix("coolgrid_"): sample.value for sample in samples}
 
 
 def raw_channel(address, keys):

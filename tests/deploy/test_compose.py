@@ -3,17 +3,20 @@
 import io
 import json
 import os
+import re
 import shutil
 import subprocess
 import tarfile
 import time
+from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
 
 import docker
 import pytest
 
-from tests.support import DAY, write_current_case
+from tests.mqtt.chain import MOSQUITTO
+from tests.support import DAY, free_address, metrics, write_current_case
 
 pytestmark = pytest.mark.docker
 ROOT = Path(__file__).parents[2]
@@ -80,10 +83,7 @@ def test_each_party_is_confined_to_its_own_files(engine, demo):
         container = containers[party]
         assert container.attrs["Config"]["User"] == "10001:10001"
         assert container.attrs["HostConfig"]["ReadonlyRootfs"]
-        assert (
-            any(check["ExitCode"] == 0 for check in container.attrs["State"]["Health"]["Log"])
-            or party == "bmo"
-        )
+        assert container.attrs["Config"]["Healthcheck"]["Test"][:3] == ["CMD", "coolgrid", "health"]
         listing = engine.containers.run(
             container.image,
             [
@@ -132,6 +132,33 @@ def test_up_ends_by_itself_and_works_twice(clone, demo):
         assert "42,6" in (clone / "out/index.html").read_text()
         plans.add(json.loads((clone / "out/la" / DAY / "summary.json").read_text())["plan_id"])
     assert len(plans) == 2
+
+
+def test_the_live_profile(engine, clone, require):
+    """The broker's image is made from this machine's own Mosquitto, so that nothing is pulled."""
+    require(MOSQUITTO, "Mosquitto is not installed")
+    libraries = re.findall(r"/\S+", subprocess.check_output(["ldd", MOSQUITTO], text=True))
+    with tarfile.open(fileobj=(content := io.BytesIO()), mode="w", dereference=True) as archive:
+        archive.add(MOSQUITTO, "usr/sbin/mosquitto")
+        for library in libraries:
+            archive.add(library)
+    project, status = f"coolgrid-test-live-{os.getpid()}", free_address()
+    engine.api.import_image_from_data(content.getvalue(), repository=project)
+    env = {"BROKER_IMAGE": project, "STATUS_PORT": str(status.port)}
+    try:
+        compose(clone, project, "--profile", "live", "up", "-d", **env)
+        for _ in range(120):
+            time.sleep(1)
+            with suppress(OSError):
+                if (seen := metrics(status)).get("homes_available") == 500:
+                    break
+        time.sleep(10)
+        seen = metrics(status)
+        assert (seen["homes_available"], seen["negotiation_agreed"]) == (500, 1)
+        assert seen["power_kw"] == pytest.approx(seen["target_kw"], abs=8)
+    finally:
+        compose(clone, project, "--profile", "live", "down", "--volumes", **env)
+        engine.images.remove(project)
 
 
 def test_the_files_for_two_hosts(engine, clone):

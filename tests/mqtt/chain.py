@@ -8,11 +8,9 @@ import socket
 import subprocess
 import time
 from contextlib import ExitStack, contextmanager
-from http.client import HTTPConnection
 
 import numpy as np
 import pandas as pd
-from prometheus_client.parser import text_string_to_metric_families
 
 from common.proposal import Proposal
 from common.transcript import Transcript
@@ -26,6 +24,7 @@ from tests.support import (
     credentials,
     free_address,
     la_service,
+    metrics,
     write_case,
     write_weather,
 )
@@ -97,24 +96,12 @@ class Chain:
             for request in (Open(plan, grid, "CNY"), Exchange(plan, proposal), Commit(plan, 1)):
                 peer.call(request, Transcript(self.folder / "calls.jsonl", "bmo"))
         self.target_kw = (1 - share) * self.baseline_kw
-        while "power_kw" not in self.metrics():
+        while "power_kw" not in metrics(self.status):
             time.sleep(0.05)
         self._began_s = time.monotonic()
 
     def wait_for_minute(self, minute):
         time.sleep(max(self._began_s + minute * 60 / self.speed - time.monotonic(), 0))
-
-    def get(self, path):
-        connection = HTTPConnection(self.status.host, self.status.port, timeout=20)
-        connection.request("GET", path)
-        return connection.getresponse().read().decode()
-
-    def metrics(self):
-        samples = [
-            s for each in text_string_to_metric_families(self.get("/metrics")) for s in each.samples
-        ]
-        assert not any(sample.labels for sample in samples)
-        return {sample.name.removeprefix("coolgrid_"): sample.value for sample in samples}
 
     def truth(self):
         """Stop the homes, and give what really happened: their summary, and their power."""

@@ -4,7 +4,7 @@ import time
 import pytest
 
 from tests.mqtt.chain import chain, follow_a_step
-from tests.support import coolgrid
+from tests.support import coolgrid, fetch, metrics
 
 pytestmark = pytest.mark.mqtt
 METER = 'meter = { topic = "feeder/power", field = "total.watts", unit = "W" }'
@@ -24,14 +24,14 @@ def test_silence_garbage_a_broker_restart_and_then_a_dead_la(tmp_path, keys, kin
     with chain(tmp_path, keys, kind, 600, 80, f'preset = "{preset}"\n{METER}', faults) as live:
         live.step_down(0.15)
         live.wait_for_minute(12)
-        assert 480 < live.metrics()["homes_available"] < 560
+        assert 480 < metrics(live.status)["homes_available"] < 560
         live.broker.__exit__()
         live.wait_for_minute(16)
-        assert live.metrics()["homes_available"] == 0
+        assert metrics(live.status)["homes_available"] == 0
         live.broker.__enter__()
         live.wait_for_minute(41)
-        assert live.metrics()["homes_available"] > 480
-        assert "The broker was away" in live.get("/")
+        assert metrics(live.status)["homes_available"] > 480
+        assert "The broker was away" in fetch(live.status, "/")
         live.la.process.send_signal(signal.SIGKILL)
         live.wait_for_minute(75)  # long enough for any room to reach a limit
         truth = live.truth()

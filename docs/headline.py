@@ -1,0 +1,22 @@
+"""Draws the README's chart from the studies' own code: python docs/headline.py"""
+
+from pathlib import Path
+
+from common.pages.charts import BLUE, GREEN, GREY, INK, Chart
+from coolgrid.studies import setting
+
+NAMES = {
+    "steady": ("The paper's method,\non its Table 1 homes", GREY),
+    "published": ("The paper's\npublished bounds", BLUE),
+    "thermal": ("coolgrid's thermal offer,\non the same homes", GREEN),
+}
+
+chart = Chart("", "Saving in system cost, %")
+for name, (label, colour) in NAMES.items():
+    deal = setting.agree(setting.offer(name))
+    bar = chart.axes.bar(label, 100 * deal.saving, 0.55, color=colour)
+    shed_kwh, rounds = deal.outcome.plan.shed_kwh, len(deal.outcome.history)
+    text = f"{deal.saving:.1%} saved, {shed_kwh:,.0f} kWh shed, {rounds} rounds"
+    chart.axes.bar_label(bar, [text], padding=3, color=INK)
+chart.axes.set_ylim(0, 9)
+Path(__file__).with_suffix(".svg").write_text(chart.svg())
