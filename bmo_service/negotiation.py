@@ -29,10 +29,6 @@ class Round:
     """How near the parties stood after one exchange."""
 
     number: int
-    primal_residual_kw: float
-    """The largest difference between the proposal and the answer."""
-    dual_residual_kw: float
-    """The largest change in the answer since the round before."""
     gap: float | None
     """The proved gap, or None if the site could not absorb the answer."""
 
@@ -112,14 +108,13 @@ class _Leader:
             proposal = Proposal(number, proposed_kw, multiplier, penalty)
             answer_kw = ask(proposal)
             primal_kw, dual_kw = np.abs(proposed_kw - answer_kw), np.abs(answer_kw - previous_kw)
-            residuals_kw = float(primal_kw.max()), float(dual_kw.max())
             if not np.abs(answer_kw).max() < ABSURD * size_kw:
-                yield Round(number, *residuals_kw, gap=None), None
+                yield Round(number, gap=None), None
                 return
 
             multiplier, previous_kw = proposal.next_multiplier(answer_kw), answer_kw
             candidate = self._judge(number, answer_kw, multiplier)
-            yield Round(number, *residuals_kw, candidate.gap if candidate else None), candidate
+            yield Round(number, candidate.gap if candidate else None), candidate
             if number < ADAPTIVE_ROUNDS:
                 penalty = balanced(penalty, start, primal_kw, dual_kw)
 
