@@ -142,6 +142,25 @@ def test_a_relays_command_expires_and_is_renewed_only_while_steering(bench):
     assert home.sent[3:] == [("coolgrid/1/set", '{"unit": "auto"}')]
 
 
+def test_no_command_crosses_a_switch_by_the_homes_own_thermostat(bench):
+    home = bench(kind="relay")
+    assert not home.report(room_c=26.4).switchable[0]  # its thermostat starts it at 26.5
+    state = b'{"room_c": 26.5, "unit": "on"}'
+    home.hear("coolgrid/1/state", state, False)  # between the controller's read and its send
+    home.link.send(Commands(stop=HOME))
+    assert [json.loads(payload)["unit"] for _, payload in home.sent] == ["on"]
+
+
+def test_a_lapsed_command_is_not_renewed_while_the_thermostat_may_be_switching(bench):
+    home = bench(kind="relay")
+    home.report()
+    home.link.send(Commands(stop=HOME))
+    assert home.report(room_c=26.8, after_s=50).switchable[0]
+    assert not home.report(room_c=26.8, after_s=60).switchable[0]
+    home.link.send(Commands())
+    assert len(home.sent) == 1
+
+
 @pytest.mark.parametrize(
     "changes", [{"preset": "zigbee2mqtt"}, {"topics": {"stop_payload": "OFF"}}]
 )

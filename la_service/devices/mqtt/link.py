@@ -15,13 +15,11 @@ from la_service.devices.interface import Commands, Telemetry, Traits
 from la_service.devices.mqtt.broker import Broker
 from la_service.devices.mqtt.layout import AbsentError, home_ids, topics_of
 from la_service.devices.mqtt.relays import Relays
-from la_service.devices.mqtt.reports import Reports
+from la_service.devices.mqtt.reports import CONFIRM_S, Reports
 from la_service.devices.mqtt.settings import DeviceSettings
 from la_service.devices.mqtt.thermostats import RESTART_STAGGER_S, Thermostats
 from la_service.homes.fleet import HEATING, Homes
 
-CONFIRM_S = 35
-"""A switch that its running state has not confirmed by then did not happen."""
 UNATTENDED_S = 120
 """With no word from the controller for this long, every home is released."""
 SHUTDOWN_STAGGER_S = 10
@@ -47,7 +45,7 @@ class MqttLink:
 
         self._units: Relays | Thermostats
         if settings.kind == "relay":
-            self._units = Relays(len(ids), layout, settings.expiry_seconds, publish)
+            self._units = Relays(homes, settings, layout, self.reports, publish)
             # Should we die, a relay stays as it is until it expires: so look that much further.
             self.traits = Traits(
                 settings.report_seconds + settings.expiry_seconds, settings.resolution_c
@@ -59,7 +57,7 @@ class MqttLink:
             )
             self.traits = Traits()  # a thermostat keeps its own limits, whatever we know
 
-        self._held, self._to_run = np.zeros((2, len(ids)), bool)
+        self._held, self._to_run, self._switchable = np.zeros((3, len(ids)), bool)
         self._asked_s = np.full(len(ids), -np.inf)
         self._usual_duty: Floats = np.zeros(len(ids))
         self._steered_s = self._metered_s = -math.inf
@@ -95,13 +93,14 @@ class MqttLink:
             awaited = self._asked_s > now_s - CONFIRM_S
             running = reports.running ^ awaited
             on_its_way_kw = float((2.0 * running[awaited] - 1) @ self._homes.rated_kw[awaited])
+            self._switchable = ~awaited & self._units.able(now_s)
             return Telemetry(
                 np.where(available, reports.room_c, self._homes.setpoint_c),
                 running,
                 reports.switched_s.copy(),
                 available,
                 self.confirmed_kw() + on_its_way_kw,
-                ~awaited & self._units.able(),
+                self._switchable,
             )
 
     def send(self, commands: Commands) -> None:
@@ -114,8 +113,9 @@ class MqttLink:
             # A home that did not do as asked, or that switched by itself, is held as it now is.
             settled = self._asked_s <= now_s - CONFIRM_S
             self._to_run[settled] = running[settled]
-            for homes, to_run in ((commands.run, True), (commands.stop, False)):
-                self._held[homes], self._to_run[homes] = True, to_run
+            for told, to_run in ((commands.run, True), (commands.stop, False)):
+                homes = told[self._switchable[told]]
+                self._held[told], self._to_run[homes] = True, to_run
                 self._asked_s[homes[running[homes] != to_run]] = now_s
             self._units.hold(now_s, self._held, self._to_run, self._to_run != before)
 

@@ -1,27 +1,46 @@
-"""Homes whose compressor is switched directly, by commands that expire."""
+"""Homes whose compressor is switched directly, by commands that expire.
+
+A command that crosses a switch by the home's own thermostat would undo it, inside the lockout. So a
+relay gets its first command, or its first since the last ran out, only while no such switch is due.
+"""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from common.arrays import Array, Index, Mask
+from common.timegrid import HOUR_S
 from la_service.devices.mqtt.layout import Layout
-from la_service.devices.mqtt.settings import EXPIRY
+from la_service.devices.mqtt.reports import CONFIRM_S, Reports
+from la_service.devices.mqtt.settings import EXPIRY, DeviceSettings
+from la_service.homes.fleet import Homes
+
+RENEWED_AT, LAPSED_AT = 0.5, 0.8
+"""Shares of a command's life. It is renewed only while the controller is taking steps."""
 
 
 class Relays:
-    """A command is renewed at half its life, and only while the controller is taking steps."""
-
     def __init__(
-        self, count: int, layout: Layout, expiry_s: int, publish: Callable[[int, str], None]
+        self,
+        homes: Homes,
+        settings: DeviceSettings,
+        layout: Layout,
+        reports: Reports,
+        publish: Callable[[int, str], None],
     ) -> None:
-        self._publish, self._expiry_s, self._release = publish, expiry_s, layout.release_payload
+        self._homes, self._reports, self._publish = homes, reports, publish
+        self._expiry_s, self._release = settings.expiry_seconds, layout.release_payload
         self._payloads = [
-            (payload or "").replace(EXPIRY, str(expiry_s))
+            (payload or "").replace(EXPIRY, str(self._expiry_s))
             for payload in (layout.stop_payload, layout.run_payload)
         ]
-        self._renew_s = np.zeros(count)
-        self._everyone = np.ones(count, bool)
+        unseen_h = (settings.report_seconds + CONFIRM_S) / HOUR_S
+        fastest_c_per_h = homes.capacity_kw / homes.air_kwh_per_c
+        drift_c = np.minimum(fastest_c_per_h * unseen_h, homes.deadband_c / 2)
+        self._clear_c = (homes.deadband_c - settings.resolution_c) / 2 - drift_c
+        """How far past its setpoint a room may be, with its own thermostat sure not to switch."""
+        self._renew_s, self._lapse_s = np.full((2, len(homes)), -np.inf)
+        self._everyone = np.ones(len(homes), bool)
 
     @property
     def owed(self) -> int:
@@ -36,17 +55,24 @@ class Relays:
     def willing(self) -> Mask:
         return self._everyone
 
-    def able(self) -> Mask:
-        return self._everyone
+    def able(self, now_s: float) -> Mask:
+        """Whether a command is in force, or can be sure to arrive before the thermostat acts."""
+        departure_c = self._homes.sign * (self._reports.room_c - self._homes.setpoint_c)
+        toward_switch_c = np.where(self._reports.running, -departure_c, departure_c)
+        able: Mask = (now_s < self._lapse_s) | (toward_switch_c < self._clear_c)
+        return able
 
     def hold(self, now_s: float, held: Mask, to_run: Mask, changed: Mask) -> None:
-        due = (held & (changed | (self._renew_s <= now_s))).nonzero()[0]
+        fresh = changed | (self._lapse_s <= now_s)
+        due = (held & self.able(now_s) & (fresh | (self._renew_s <= now_s))).nonzero()[0]
         for home in due.tolist():
             self._publish(home, self._payloads[int(to_run[home])])
-        spread = 1 - due % 16 / 32 * changed[due]  # so that renewals do not all fall in one step
-        self._renew_s[due] = now_s + spread * self._expiry_s / 2
+        spread = 1 - due % 16 / 32 * fresh[due]  # so that renewals do not all fall in one step
+        self._renew_s[due] = now_s + spread * RENEWED_AT * self._expiry_s
+        self._lapse_s[due] = now_s + LAPSED_AT * self._expiry_s
 
     def release(self, now_s: float, homes: Index) -> None:
+        self._lapse_s[homes] = -np.inf
         for home in homes.tolist() if self._release else ():
             self._publish(home, self._release or "")
 

@@ -8,6 +8,8 @@ import numpy as np
 from common.arrays import Mask
 from la_service.devices.mqtt.layout import AbsentError, Layout, topics_of
 
+CONFIRM_S = 35
+"""A switch that its running state has not confirmed by then did not happen."""
 BELIEVABLE_C = (-10.0, 55.0)
 LARGEST_JUMP_C = 4.0
 """Between two reports of one room. A real move of that size is believed when it is repeated."""
@@ -23,7 +25,7 @@ class Reports:
         self.room_c, self.setpoint_c = np.full((2, count), np.nan)
         self.heard_s, self.switched_s, self.setpoint_heard_s = np.full((3, count), -np.inf)
         self.running, self.running_known, self.offline, self.confused = np.zeros((4, count), bool)
-        self.switches = self.nonsense = 0
+        self.switches = 0
         self.on_setpoint: Callable[[int, float], None] = lambda home, setpoint_c: None
 
         readers = [
@@ -55,7 +57,6 @@ class Reports:
             except ValueError:
                 if not retained:
                     self.confused[home] = True
-                    self.nonsense += 1
                 return
 
     def _temperature(self, home: int, payload: bytes, now_s: float, retained: bool) -> None:

@@ -89,7 +89,7 @@ class Thermostats:
         willing[list(self._restore_s)] = False
         return willing & ~self._opted_out
 
-    def able(self) -> Mask:
+    def able(self, now_s: float) -> Mask:
         """Whether the far limit would really make each thermostat switch."""
         reports, sign, (run_c, stop_c) = self._reports, self._homes.sign, self._limits_c()
         beyond_c = np.where(reports.running, stop_c - reports.room_c, reports.room_c - run_c)
