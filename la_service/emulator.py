@@ -99,11 +99,12 @@ class Emulator:
                 record.steps_done += 1
             changed = self._obey(arrived) | (fleet.running != told)
             now_s, period_s = time.time() * speed, self._settings.report_seconds
+            if not began_s:  # the day waits, but each unit's time in its state does not
+                fleet.switched_s -= now_s - reported_s
             changed |= (now_s + self._turn_s) // period_s > (reported_s + self._turn_s) // period_s
             self._report((changed & self._talking).nonzero()[0])
-            if (
-                meter := self._settings.meter
-            ) and now_s // steps.step_s > reported_s // steps.step_s:
+            meter = self._settings.meter
+            if meter and now_s // steps.step_s > reported_s // steps.step_s:
                 self._publish(meter.topic, payload_of({meter: fleet.power_kw / meter.kw_per_unit}))
             told, reported_s = fleet.running.copy(), now_s
         if record.steps_done:

@@ -21,7 +21,8 @@ def test_2000_homes_follow_a_step(tmp_path, keys, kind, allowed):
 @pytest.mark.parametrize(("kind", "preset"), [("relay", "coolgrid"), ("thermostat", "esphome")])
 def test_silence_garbage_a_broker_restart_and_then_a_dead_la(tmp_path, keys, kind, preset):
     faults = "--silent", 0.1, "--garbled", 0.005
-    with chain(tmp_path, keys, kind, 600, 80, f'preset = "{preset}"\n{METER}', faults) as live:
+    devices = f'preset = "{preset}"\nexpiry_seconds = 300\n{METER}'  # under 4 s, at this speed
+    with chain(tmp_path, keys, kind, 600, 80, devices, faults) as live:
         live.step_down(0.15)
         live.wait_for_minute(12)
         assert 480 < metrics(live.status)["homes_available"] < 560

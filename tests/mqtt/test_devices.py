@@ -151,6 +151,17 @@ def test_no_command_crosses_a_switch_by_the_homes_own_thermostat(bench):
     assert [json.loads(payload)["unit"] for _, payload in home.sent] == ["on"]
 
 
+def test_a_relays_switch_is_not_taken_back_because_its_report_is_late(bench):
+    home = bench(kind="relay")
+    home.report()
+    home.link.send(Commands(run=HOME))
+    for _ in range(8):
+        home.now_s += 10
+        home.link.read()
+        home.link.send(Commands())
+    assert [json.loads(payload)["unit"] for _, payload in home.sent] == ["on", "on"]
+
+
 def test_a_lapsed_command_is_not_renewed_while_the_thermostat_may_be_switching(bench):
     home = bench(kind="relay")
     home.report()

@@ -110,14 +110,15 @@ class MqttLink:
             leaving = np.zeros_like(self._held)
             leaving[commands.release] = True
             self._release(leaving)
-            # A home that did not do as asked, or that switched by itself, is held as it now is.
-            settled = self._asked_s <= now_s - CONFIRM_S
+            # A home that switched by itself, or that we have given up on, is held as it now is.
+            settled = self._asked_s <= now_s - self._units.patience_s
             self._to_run[settled] = running[settled]
             for told, to_run in ((commands.run, True), (commands.stop, False)):
                 homes = told[self._switchable[told]]
                 self._held[told], self._to_run[homes] = True, to_run
                 self._asked_s[homes[running[homes] != to_run]] = now_s
-            self._units.hold(now_s, self._held, self._to_run, self._to_run != before)
+            changed = (self._to_run != before) | (self._asked_s == now_s)
+            self._units.hold(now_s, self._held, self._to_run, changed)
 
     def tend(self) -> None:
         with self._lock:
@@ -147,6 +148,7 @@ class MqttLink:
 
     def _release(self, homes: Mask) -> None:
         self._units.release(self.now_s, (homes & self._held).nonzero()[0])
+        self._asked_s[homes] = -np.inf
         self._held = self._held & ~homes
 
     def _rated_kw(self) -> float:

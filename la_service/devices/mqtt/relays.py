@@ -20,6 +20,9 @@ RENEWED_AT, LAPSED_AT = 0.5, 0.8
 
 
 class Relays:
+    patience_s = np.inf
+    """An unconfirmed switch is never taken back: it may have been made, and the report be late."""
+
     def __init__(
         self,
         homes: Homes,

@@ -9,7 +9,7 @@ from common.arrays import Mask
 from la_service.devices.mqtt.layout import AbsentError, Layout, topics_of
 
 CONFIRM_S = 35
-"""A switch that its running state has not confirmed by then did not happen."""
+"""A switch that its running state has not confirmed by then is no longer counted on."""
 BELIEVABLE_C = (-10.0, 55.0)
 LARGEST_JUMP_C = 4.0
 """Between two reports of one room. A real move of that size is believed when it is repeated."""

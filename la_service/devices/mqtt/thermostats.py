@@ -15,7 +15,7 @@ from common.errors import InputError, StorageError
 from common.events import warning
 from common.files import json_bytes, read_json, write_file
 from la_service.devices.mqtt.layout import Reading, payload_of
-from la_service.devices.mqtt.reports import Reports
+from la_service.devices.mqtt.reports import CONFIRM_S, Reports
 from la_service.devices.mqtt.settings import DeviceSettings
 from la_service.homes.fleet import COOLING, Homes
 
@@ -37,6 +37,8 @@ class _Loan:
 
 
 class Thermostats:
+    patience_s = CONFIRM_S
+
     def __init__(
         self,
         homes: Homes,
