@@ -10,6 +10,7 @@ for pool in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
 
 NAMES = (
     "demo",
+    "optimum",
     "rivals",
     "scale",
     "delivery",
@@ -23,16 +24,13 @@ NAMES = (
 
 
 def main(names: list[str]) -> int:
-    from benchmarks.tools import Figure
-
     if unknown := set(names) - set(NAMES):
         sys.exit(f"No such benchmark: {', '.join(unknown)}. Choose from {', '.join(NAMES)}.")
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
     missed = 0
     for name in names or NAMES:
         print(f"\n{name}")
-        for row in import_module(f"benchmarks.{name}").measure():
-            figure = Figure(*row)
+        for figure in import_module(f"benchmarks.{name}").measure():
             missed += figure.missed
             print(f"  {figure}", flush=True)
     return min(missed, 1)

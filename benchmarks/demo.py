@@ -1,4 +1,4 @@
-"""The whole demo, as a user runs it."""
+"""The whole demo and the studies, as a user runs them."""
 
 from collections.abc import Iterator
 from statistics import median
@@ -18,3 +18,5 @@ def measure() -> Iterator[Figure]:
         yield Figure("its largest process", max(megabytes), "MB", 600)
         rounds_s = median(read_summary(out, "bmo")["negotiation_seconds"] for out in outs)
         yield Figure("its negotiation", rounds_s, "s", 1)
+        study_s, _ = timed(*COOLGRID, "study", "all", "--out", folder / "study")
+        yield Figure("coolgrid study all", study_s, "s", 180)

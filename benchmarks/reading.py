@@ -1,8 +1,7 @@
 """How long users' files take to read, and how that grows with their size."""
 
 import tempfile
-import time
-from collections.abc import Callable
+from collections.abc import Iterator
 from contextlib import suppress
 from datetime import date
 from functools import partial
@@ -12,6 +11,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
+from benchmarks.tools import Figure, seconds_of
 from common.errors import InputError
 from common.series import Quantity, Source, TableSource, read_series, read_table
 from common.series.files import MAX_FILE_BYTES
@@ -21,28 +21,19 @@ ZONE = ZoneInfo("Europe/Berlin")
 NUMERIC_COLUMNS = [f"value_{number}" for number in range(12)]
 
 
-def measure() -> list[tuple[str, float, str, float | None]]:
-    """Each figure's label, value, unit and upper target."""
+def measure() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        year_s = _seconds(partial(_read_load, _write_year(folder / "year.csv")))
+        year_s = seconds_of(partial(_read_load, _write_year(folder / "year.csv")))
         tenth_s, million_s = (
-            _seconds(partial(_read_homes, _write_homes(folder / "homes.csv", count)))
+            seconds_of(partial(_read_homes, _write_homes(folder / "homes.csv", count)))
             for count in (100_000, 1_000_000)
         )
-        refusal_s = _seconds(partial(_refuse, _write_oversized(folder / "huge.csv")))
-    return [
-        ("Read a year of 5-minute data", year_s, "s", 2),
-        ("Read a million homes, with 12 numbers and an id each", million_s, "s", 10),
-        ("Time for ten times the homes", million_s / tenth_s, "times", 15),
-        ("Refuse an oversized file", refusal_s, "s", 0.1),
-    ]
-
-
-def _seconds(work: Callable[[], None]) -> float:
-    start_s = time.perf_counter()
-    work()
-    return time.perf_counter() - start_s
+        refusal_s = seconds_of(partial(_refuse, _write_oversized(folder / "huge.csv")))
+    yield Figure("a year of 5-minute data", year_s, "s", 2)
+    yield Figure("a million homes, with 12 numbers and an id each", million_s, "s", 10)
+    yield Figure("that, against a tenth of them", million_s / tenth_s, "times", 15)
+    yield Figure("refusing an oversized file", 1000 * refusal_s, "ms", 100)
 
 
 def _write_year(path: Path) -> Path:
@@ -84,8 +75,3 @@ def _refuse(path: Path) -> None:
     with suppress(InputError):
         _read_load(path)
         raise AssertionError("an oversized file was read")
-
-
-if __name__ == "__main__":
-    for label, value, unit, target in measure():
-        print(f"{label}: {value:.3g} {unit} (at most {target})")

@@ -9,7 +9,7 @@ from statistics import median
 
 import numpy as np
 
-from benchmarks.tools import Figure, scratch, timed
+from benchmarks.tools import Figure, scratch, seconds_of, timed
 from common.proposal import Proposal
 from common.wire.codec import encode_reply, encode_request
 from common.wire.messages import Exchange, Reply, Result
@@ -28,7 +28,7 @@ def measure() -> Iterator[Figure]:
     days = [Delivery(fleet.outlook(GRID), task, fleet.config) for _ in range(3)]
     yield Figure(
         "a controlled day of 6000 homes, and its twin",
-        median(_seconds(day.run) for day in days),
+        median(seconds_of(day.run) for day in days),
         "s",
         3,
     )
@@ -57,12 +57,6 @@ def measure() -> Iterator[Figure]:
         yield Figure(f"{homes:,}: a round on the wire", taken["bytes"], "bytes", first["bytes"])
 
 
-def _seconds(work: object) -> float:
-    began_s = time.perf_counter()
-    work()
-    return time.perf_counter() - began_s
-
-
 def _probe(homes: int) -> dict[str, float]:
     """The day's first 70 minutes, which take in a pre-transfer and the cut that it prepares."""
     fleet, ones = aggregator(fleet={"homes": homes}), np.ones(GRID.count)
@@ -85,7 +79,7 @@ def _probe(homes: int) -> dict[str, float]:
         return commands
 
     day.controller.step = clocked
-    whole_s = [_seconds(day.step) for _ in range(420)]
+    whole_s = [seconds_of(day.step) for _ in range(420)]
     day.plant.save()
     assert np.abs(day.record.error_kw[18:420]).max() < 0.001 * day.record.baseline_kw[0]
     return {

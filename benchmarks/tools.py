@@ -5,7 +5,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
@@ -33,6 +33,12 @@ class Figure(NamedTuple):
         value = f"{self.value:,.0f}" if abs(self.value) >= 1000 else f"{self.value:.3g}"
         line = f"{self.label:<68}{value:>10} {self.unit:<12}{target}"
         return line.rstrip() + "  MISSED" * self.missed
+
+
+def seconds_of(work: Callable[[], object]) -> float:
+    began_s = time.perf_counter()
+    work()
+    return time.perf_counter() - began_s
 
 
 def timed(*command: object) -> tuple[float, float]:

@@ -16,7 +16,7 @@ for name, (label, colour) in NAMES.items():
     deal = setting.agree(setting.offer(name))
     bar = chart.axes.bar(label, 100 * deal.saving, 0.55, color=colour)
     shed_kwh, rounds = deal.outcome.plan.shed_kwh, len(deal.outcome.history)
-    text = f"{deal.saving:.1%} saved, {shed_kwh:,.0f} kWh shed, {rounds} rounds"
+    text = f"{deal.saving:.1%} saved\n{shed_kwh:,.0f} kWh shed, {rounds} rounds"
     chart.axes.bar_label(bar, [text], padding=3, color=INK)
-chart.axes.set_ylim(0, 9)
+chart.axes.set_ylim(0, 10)
 Path(__file__).with_suffix(".svg").write_text(chart.svg())

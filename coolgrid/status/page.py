@@ -48,7 +48,7 @@ def _tiles(view: View) -> Iterator[Tile]:
         yield Tile("Last negotiation", "None yet")
         return
     ending = f"Agreed in round {last.round}" if last.state == "agreed" else "Not agreed"
-    yield Tile(f"Last negotiation, for {last.day}", ending, f"at {clock(view.last_s, view.zone)}")
+    yield Tile("Last negotiation", ending, f"for {last.day}, at {clock(view.last_s, view.zone)}")
     if "site_cost" in (summary := view.summary):
         cost = f"{summary['site_cost']:,.2f} {summary['currency']}"
         yield Tile(f"Site cost, {summary['status']}", cost, f"{summary['shed_kwh']:,.0f} kWh shed")

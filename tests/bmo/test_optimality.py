@@ -73,8 +73,8 @@ def test_the_central_milp_takes_the_aggregators_own_columns_and_constraints():
     assert optimum.cost == pytest.approx(130 + 3 * 70 + 0.5 * 30)
 
 
-def rounds_to_optimum(kind, seed, steps):
-    """Negotiate a random day, and hold its cost and its proof to the central MILP."""
+def reach_optimum(kind, seed, steps):
+    """Hold a random day's cost and proof to the central MILP. Gives its rounds and both gaps."""
     day, offer = kind(*days.random_case(seed, steps))
     scheduler, answers = Scheduler(day), []
 
@@ -95,17 +95,17 @@ def rounds_to_optimum(kind, seed, steps):
     for each, answer_kw in zip(outcome.history, answers, strict=True):
         if kind is days.ordinary and each.gap is not None:
             assert true_gap(scheduler.plan(answer_kw)) <= each.gap
-    return len(outcome.history)
+    return len(outcome.history), true_gap(outcome.plan), outcome.certified_gap
 
 
 @pytest.mark.parametrize("kind", TOLERANCES)
 def test_each_kind_of_day_reaches_the_optimum(kind):
-    rounds_to_optimum(kind, seed=6, steps=[60])
+    reach_optimum(kind, seed=6, steps=[60])
 
 
 @pytest.mark.parametrize("count", [7, pytest.param(60, marks=pytest.mark.slow)])
 def test_ordinary_days_take_a_median_of_at_most_twelve_rounds(count):
-    rounds = [rounds_to_optimum(days.ordinary, seed, (15, 30, 60)) for seed in range(count)]
+    rounds = [reach_optimum(days.ordinary, seed, (15, 30, 60))[0] for seed in range(count)]
     assert np.median(rounds) <= 12
 
 
@@ -114,4 +114,4 @@ def test_ordinary_days_take_a_median_of_at_most_twelve_rounds(count):
 def test_each_kind_of_day_reaches_the_optimum_on_more_days(kind):
     outside_range = kind in (days.battery_too_low, days.battery_too_high)
     for seed in range(100, 103):
-        rounds_to_optimum(kind, seed, steps=[60] if outside_range else [15, 30])
+        reach_optimum(kind, seed, steps=[60] if outside_range else [15, 30])
