@@ -6,8 +6,9 @@ from pathlib import Path
 from common.errors import InputError
 from common.files import sole_writer, write_file
 from la_service.aggregator import Aggregator
-from la_service.delivery.shift import PRIVATE, RELEASED
 from la_service.devices.mqtt.link import linked
+from la_service.devices.mqtt.memory import setpoints_owed
+from la_service.folders import PRIVATE, RELEASED
 
 
 def release_fleet(config: Path, out: Path) -> str:
@@ -20,12 +21,19 @@ def release_fleet(config: Path, out: Path) -> str:
         try:
             stack.enter_context(sole_writer(out))
         except InputError:
-            return f"The LA is releasing the homes, within control.release_minutes. {until}"
+            owed = setpoints_owed(out / PRIVATE)
+            left = f" {owed:,} setpoints are still owed: run this again to see." if owed else ""
+            return f"The LA is told to release the homes, in control.release_minutes.{left} {until}"
         aggregator = Aggregator.load(config)
         if aggregator.config.devices.live:
             stack.enter_context(
                 linked(aggregator.homes, aggregator.config.devices, out / PRIVATE, 1)
             )
+    if owed := setpoints_owed(out / PRIVATE):
+        raise InputError(
+            f"{owed:,} homes have not confirmed their own setpoints. Check [devices] in {config}, "
+            "and that the broker and the homes are up. Then run this again."
+        )
     return f"The LA is not running, so the homes were released from here. {until}"
 
 

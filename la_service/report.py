@@ -59,6 +59,7 @@ def _tiles(summary: dict[str, Any]) -> list[Tile]:
     if summary["delivered_kwh"] is None:
         return [paid, Tile("Delivery", "Not run", "only the plan was made")]
     share = summary["rms_error_kw"] / max(summary["mean_baseline_kw"], 1e-9)
+    broken = summary["broken_lockouts"]
     return [
         paid,
         Tile(
@@ -72,7 +73,7 @@ def _tiles(summary: dict[str, Any]) -> list[Tile]:
         Tile(
             "Past a comfort limit",
             f"{summary['worst_comfort_excess_c']:.2f} °C",
-            f"{summary['broken_lockouts']} lockouts broken",
+            "" if broken is None else f"{broken} lockouts broken",
         ),
     ]
 

@@ -22,9 +22,10 @@ from common.wire.server import serving
 from la_service.aggregator import Aggregator
 from la_service.delivery.checkpoint import digest
 from la_service.delivery.dispatcher import POLL_S, Dispatcher
-from la_service.delivery.shift import PRIVATE, RELEASED
 from la_service.desk import Desk
 from la_service.devices.mqtt.link import MqttLink, linked
+from la_service.devices.mqtt.memory import setpoints_owed
+from la_service.folders import PRIVATE, RELEASED
 from la_service.offer.carry import carried_by
 from la_service.offer.document import OFFER_FILE, Offer
 from la_service.offer.ledger import Ledger
@@ -42,9 +43,8 @@ class _Files:
         with self._lock:
             if (stamp := files_stamp(self._config)) != self._stamp:
                 old, new = self._aggregator, Aggregator.load(self._config)
-                if (old.config.devices.live or new.config.devices.live) and _wiring(old) != _wiring(
-                    new
-                ):
+                live = old.config.devices.live or new.config.devices.live
+                if live and _wiring(old) != _wiring(new):
                     raise InputError(
                         f"{self._config}: the live homes or devices have changed. Restart the LA."
                     )
@@ -105,13 +105,18 @@ class Service:
 
     def _devices(self, aggregator: Aggregator) -> AbstractContextManager[MqttLink | None]:
         devices = aggregator.config.devices
+        if not (devices.kind == "thermostat" and self.speed) and setpoints_owed(self.out / PRIVATE):
+            warning(
+                "unrestored",
+                "Some thermostats are owed their own setpoints, and this LA cannot reach them. "
+                'Stop it, and run `coolgrid la release` with kind = "thermostat".',
+            )
         if not (devices.live and self.speed):
             return nullcontext()
         if self.speed == np.inf or (self.speed != 1 and not devices.emulated):
             raise InputError(
-                f"{self.config}: live devices keep to the wall clock, and only emulated = true "
-                "ones "
-                'can take a numeric --speed. Use `la serve`, --plan-only, or kind = "simulator".'
+                f"{self.config}: live devices keep to the wall clock. Use `la serve` with no "
+                '--speed, or --plan-only, or kind = "simulator". Emulated ones take a number.'
             )
         return linked(aggregator.homes, devices, self.out / PRIVATE, self.speed)
 
@@ -123,22 +128,28 @@ class Service:
                 workers.append(threads.submit(dispatcher.keep_time))
             try:
                 while not (stop.wait(POLL_S) or any(worker.done() for worker in workers)):
-                    event("alive", level=logging.DEBUG)
-                    if self.once_within_s is not None:
-                        new = {c.plan_id for c in book.cards("agreed") if c.sequence > earlier}
-                        if new & dispatcher.finished:
-                            break
-                        if dispatcher.trouble:
-                            raise dispatcher.trouble
-                        if not new and time.monotonic() - began_s > self.once_within_s:
-                            raise NoAgreementError(
-                                f"No plan was agreed in {self.once_within_s:g} s. See the BMO's "
-                                "log."
-                            )
+                    released = (self.out / RELEASED).exists()
+                    event("released" if released else "alive", level=logging.DEBUG)
+                    if self._is_done_once(dispatcher, book, earlier, time.monotonic() - began_s):
+                        break
             finally:
                 stop.set()
         for worker in workers:
             worker.result()
+
+    def _is_done_once(
+        self, dispatcher: Dispatcher, book: PlanBook, earlier: int, waited_s: float
+    ) -> bool:
+        if (limit_s := self.once_within_s) is None:
+            return False
+        new = {card.plan_id for card in book.cards("agreed") if card.sequence > earlier}
+        if new & dispatcher.finished:
+            return True
+        if dispatcher.trouble:
+            raise dispatcher.trouble
+        if not new and waited_s > limit_s:
+            raise NoAgreementError(f"No plan was agreed in {limit_s:g} s. See the BMO's log.")
+        return False
 
 
 def _offer(

@@ -1,5 +1,6 @@
 """What every command of one party sets up: its output, its credentials, and how it stops."""
 
+import logging
 import os
 import signal
 import sys
@@ -11,11 +12,13 @@ from typing import TYPE_CHECKING
 
 from common.address import Address
 from common.errors import InputError
-from common.events import warning
+from common.events import event
 from coolgrid.cli.options import LogStyle
 
 if TYPE_CHECKING:
     from common.identity import Credentials
+
+LOOKS_A_DAY = 144
 
 
 @contextmanager
@@ -47,9 +50,18 @@ def credentials(stem: Path | None, trust: Path | None, insecure: bool) -> "Crede
             "or neither and --insecure for plain text."
         )
     loaded = Credentials.load(stem, trust)
-    for text in loaded.expiring():
-        warning("expiring", text)
+    _watch_expiry(loaded)
     return loaded
+
+
+def _watch_expiry(credentials: "Credentials", looks: int = 0) -> None:
+    """A service may run for years. It warns once a day, and its status page says so throughout."""
+    texts = credentials.expiring() + ([credentials.out_of_date() or ""] if looks else [])
+    for text in filter(None, texts):
+        event("expiring", text, logging.DEBUG if looks % LOOKS_A_DAY else logging.WARNING)
+    again = threading.Timer(24 * 3600 / LOOKS_A_DAY, _watch_expiry, (credentials, looks + 1))
+    again.daemon = True
+    again.start()
 
 
 def stop_on_signal() -> threading.Event:

@@ -10,14 +10,20 @@ from common.events import as_dict
 STALL_S = 300
 """A service that has had no event for this long is stuck."""
 TROUBLE_S = 900
+CURRENT_S = 150
+"""The fleet's figures are withdrawn once they are this old."""
 _TROUBLES = {
     "broker_away": "The broker was away.",
     "call_failed": "A call from the BMO failed.",
+    "expiring": "A certificate has run out, or soon will.",
     "no_offer": "An offer could not be made.",
     "not_delivered": "A plan could not be delivered.",
     "not_planned": "A day could not be planned.",
     "not_saved": "A file could not be written.",
+    "released": "The operator has released the fleet.",
     "releasing": "The homes are being released.",
+    "setpoint_bent": "A thermostat did not take a setpoint as it was sent.",
+    "unrestored": "Some homes are owed their own setpoints.",
 }
 """An event's own message may name a row of the fleet's file, so only these words are shown."""
 
@@ -42,6 +48,15 @@ class Board(logging.Handler):
     @property
     def healthy(self) -> bool:
         return any(time.monotonic() - heard_s < STALL_S for heard_s in list(self._heard_s.values()))
+
+    @property
+    def fleet(self) -> dict[str, Any]:
+        """A live fleet is heard all the time, and any fleet while a plan runs."""
+        lately_s, figures = time.monotonic() - CURRENT_S, dict[str, Any]()
+        for name in ("step", "fleet"):
+            if self._heard_s.get(name, lately_s) > lately_s:
+                figures |= self.latest[name]
+        return figures
 
     @property
     def troubles(self) -> list[str]:

@@ -36,14 +36,13 @@ def status_page(view: View) -> Page:
 
 
 def _tiles(view: View) -> Iterator[Tile]:
-    if view.steps:
-        now = view.steps[-1]
+    if "power_kw" in (now := view.fleet):
+        power = "Unknown" if np.isnan(now["power_kw"]) else f"{now['power_kw']:,.1f} kW"
         when = clock(now["at_s"], view.zone)
-        yield Tile(
-            f"Power at {when}", f"{now['power_kw']:,.1f} kW", f"target {now['target_kw']:,.1f}"
-        )
-        yield Tile("Homes available", f"{now['homes_available']:,}", f"of {now['homes']:,}")
+        yield Tile(f"Power at {when}", power, f"target {now['target_kw']:,.1f}")
         yield Tile("Comfort", f"{now['rooms_past_limit']:,} rooms", "are past a limit")
+    if now:
+        yield Tile("Homes available", f"{now['homes_available']:,}", f"of {now['homes']:,}")
     if not (last := view.last):
         yield Tile("Last negotiation", "None yet")
         return
@@ -58,10 +57,8 @@ def _sections(view: View) -> Iterator[Section]:
     if not (view.plan and (grid := view.plan.grid)):
         return
     if steps := [step for step in view.steps if grid.start_s <= step["at_s"] < grid.end_s]:
-        chart, hours = (
-            DayChart(grid, view.zone, "kW"),
-            [(s["at_s"] - grid.start_s) / HOUR_S for s in steps],
-        )
+        chart = DayChart(grid, view.zone, "kW")
+        hours = [(step["at_s"] - grid.start_s) / HOUR_S for step in steps]
         for label, colour, style in (
             ("Baseline", INK, "dashed"),
             ("Target", ORANGE, "broad"),

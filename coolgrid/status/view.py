@@ -40,6 +40,8 @@ class View:
     summary: dict[str, Any]
     """Of the last negotiation."""
     steps: list[dict[str, Any]]
+    fleet: dict[str, Any]
+    """Its present figures, as far as they are known."""
     troubles: list[str]
 
     @classmethod
@@ -60,13 +62,15 @@ class View:
             _changed_s(folder / "plan.json"),
             _read(folder / SUMMARY),
             steps,
+            board.fleet,
             board.troubles,
         )
 
     def gauges(self) -> Iterator[tuple[str, str, float]]:
         """Each metric's name, meaning and value."""
-        for name, meaning in LIVE.items() if self.steps else ():
-            yield name, meaning, self.steps[-1][name]
+        for name, meaning in LIVE.items():
+            if name in self.fleet:
+                yield name, meaning, self.fleet[name]
         if self.plan and self.plan.grid:
             cut_kwh = sum(max(kw, 0) for kw in self.plan.reduction_kw) * self.plan.grid.step_h
             yield (

@@ -65,14 +65,12 @@ class Controller:
         """Take up a task, in place of any other."""
         self.task, lead_s = task, self._settings.pre_transfer_minutes * 60
         self.pre_transfer = PreTransfer(task, self.allocation, self._homes, self._lockouts, lead_s)
+        self._releasing = False
         self._turns_s: Floats | None = None
 
-    def release(self, now_s: float) -> None:
+    def release(self) -> None:
         """Stop tracking. Each home keeps its deadband until its turn comes to be handed back."""
-        if self._turns_s is None:
-            turns = np.random.default_rng(0).random(len(self._homes))
-            self._turns_s = now_s + turns * self._held * self._settings.release_minutes * 60
-            self._reduction_kw = 0.0
+        self._releasing, self._reduction_kw = True, 0.0
 
     @property
     def homes_held(self) -> int:
@@ -83,7 +81,7 @@ class Controller:
         now = self._observe(now_s, seen)
         leeway = self._guard.leeway(now_s, seen, now.departure_c, now.steered)
         urge_c = now.departure_c - now.top_c + now.deadband_c * seen.running
-        if self._turns_s is not None:
+        if self._releasing:
             return self._commands(now, leeway.allowed((urge_c > now.shift_c) != seen.running))
 
         baseline_kw = float(self._outlook.baseline_kw[self._slot])
@@ -113,8 +111,10 @@ class Controller:
         if self._homes.sign < 0:
             np.negative(departure_c, out=departure_c)
         steered = self._outlook.steerable & seen.available
-        if self._turns_s is not None:
-            steered &= self._turns_s > now_s
+        if seen.held is not None:
+            self._held = seen.held
+        if self._releasing:
+            steered &= self._turns(now_s) > now_s
         if np.count_nonzero(steered > self._held):
             # Held while locked, a room could pass its limit. Its own thermostat sees to that.
             steered &= self._held | (seen.switched_s <= now_s - self._lockouts.longest_s)
@@ -127,6 +127,12 @@ class Controller:
         return Moment(
             now_s, seen, steered, self.cycle, departure_c, self._top_c, shift_c, self._deadband_c
         )
+
+    def _turns(self, now_s: float) -> Floats:
+        if self._turns_s is None:
+            turns = np.random.default_rng(0).random(len(self._homes))
+            self._turns_s = now_s + turns * self._held * self._settings.release_minutes * 60
+        return self._turns_s
 
     def _refresh(self, now_s: float, departure_c: Floats, steered: Mask) -> None:
         slots = self._outlook.conditions.slots

@@ -27,6 +27,11 @@ class Checkpoint:
     plant: Saved
     share: float
 
+    def ends_at(self, time_s: int) -> bool:
+        """Whether its day ran to its end, and that was then."""
+        steps = self.record.steps
+        return steps.end_s == time_s and self.record.steps_done == steps.count
+
     def write(self, path: Path) -> None:
         record = {
             f"record.{name}": astuple(value) if name in _GRIDS else value
@@ -51,16 +56,10 @@ class Checkpoint:
                 {key.removeprefix(part): saved[key] for key in saved if key.startswith(part)}
                 for part in ("record.", "plant.")
             )
-            fields = {
-                name: TimeGrid(*value.tolist())
-                if name in _GRIDS
-                else value
-                if value.ndim
-                else value.item()
-                for name, value in record.items()
-            }
+            fields = {name: value if value.ndim else value.item() for name, value in record.items()}
+            fields |= {name: TimeGrid(*record[name].tolist()) for name in _GRIDS}
             plan_id, fleet, share = (saved[key].item() for key in ("plan_id", "fleet", "share"))
-            return cls(plan_id, fleet, Record(**fields), plant, share)  # type: ignore[arg-type]
+            return cls(plan_id, fleet, Record(**fields), plant, share)
         except (OSError, EOFError, ValueError, KeyError, TypeError, zipfile.BadZipFile):
             raise InputError(f"{path} is damaged. Delete it, to start the day afresh.") from None
 

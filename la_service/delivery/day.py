@@ -23,6 +23,8 @@ class Delivery:
         record: Record | None = None,
     ) -> None:
         self.outlook, self._overtime = outlook, 0
+        self._crowd = config.privacy.min_homes
+        """The percentiles of fewer rooms would show single homes in the report."""
         self.plant = plant or Trial(outlook, config)
         self.record = record or Record.blank(outlook, config.control.step_seconds)
         self.controller = Controller(
@@ -49,7 +51,7 @@ class Delivery:
         record, rest = self.record, slice(self.record.steps_done, None)
         record.target_kw[rest] = record.baseline_kw[rest]
         if task is None:
-            self.controller.release(self.now_s)
+            self.controller.release()
             return
         self.controller.follow(task)
         record.target_kw[rest] -= task.reduction_kw.repeat(record.steps.count // task.grid.count)[
@@ -60,7 +62,7 @@ class Delivery:
         record, devices = self.record, self.plant.devices
         self.seen = seen = devices.read()
         slot, into = divmod(record.steps_done, self._steps_per_slot)
-        if not into and seen.available.any():
+        if not into and np.count_nonzero(seen.available) >= self._crowd:
             record.room_c[slot] = np.percentile(seen.room_c[seen.available], ROOM_PERCENTILES)
         devices.send(self.controller.step(self.now_s, seen, regulation_kw))
         record.target_kw[record.steps_done] -= regulation_kw
@@ -88,7 +90,7 @@ class Delivery:
 
     def wind_down(self) -> None:
         """One step past the day's end, while the last homes wait for their turn to be released."""
-        self.controller.release(self.now_s)
+        self.controller.release()
         devices, self._overtime = self.plant.devices, self._overtime + 1
         devices.send(self.controller.step(self.now_s, devices.read()))
         self.plant.skip(self.record.steps_done + self._overtime - 1, self.record)

@@ -17,8 +17,9 @@ from common.files import read_json, write_file
 from common.planbook import SUMMARY, Card, PlanBook
 from la_service.aggregator import Aggregator
 from la_service.delivery.checkpoint import Checkpoint
-from la_service.delivery.shift import PRIVATE, Pace, Shift
+from la_service.delivery.shift import Pace, Shift
 from la_service.devices.mqtt.link import MqttLink
+from la_service.folders import PRIVATE
 from la_service.offer.document import OFFER_FILE, Offer
 from la_service.results import payments_csv, results
 
@@ -126,7 +127,8 @@ class Dispatcher:
             record = shift.delivery.record
             summary, files = results(entry, offer, shift.delivery.outlook, record, zone)
             payments = payments_csv(aggregator.homes, record, summary["compensation"])
-            write_file(self._book.out / PRIVATE / "compensation" / f"{entry.day}.csv", payments)
+            path = self._book.out / PRIVATE / "compensation" / f"{entry.day}.csv"
+            write_file(path, payments, mode=0o600)
         else:
             summary, files = results(entry, offer, aggregator.outlook(offer.grid), None, zone)
         with self._lock:

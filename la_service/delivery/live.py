@@ -30,7 +30,7 @@ class LivePlant:
         self._steps_per_slot = outlook.conditions.slots.step_s // step_s
         self._step, self._slot, self._switches = step, -1, link.reports.switches
         self._stepped = False
-        link.begin_event(outlook.steerable)
+        link.begin_event(self._steps.start_s)
 
     @property
     def devices(self) -> Devices:

@@ -63,12 +63,13 @@ class Record:
         """Energy is scored against the baseline, in the steps that have a reduction planned."""
         delivered_kw = (self.planned_kw - self.error_kw)[self.planned_kw > 0]
         ratio = max(self.switches, 1) / max(self.uncontrolled_switches, 1)
+        live = np.isnan(self.uncontrolled_kw).all()  # its switches are known only as reported
         return {
             "delivered_kwh": float(delivered_kw.sum() * self.steps.step_h),
             "shortfall_kwh": float(self.interval_error_kw.clip(0).sum() * self.grid.step_h),
             "rms_error_kw": float(np.sqrt(np.mean(self.error_kw**2))),
             "mean_baseline_kw": float(self.baseline_kw.mean()),
-            "switch_ratio": None if np.isnan(self.uncontrolled_kw).all() else ratio,
+            "switch_ratio": None if live else ratio,
             "worst_comfort_excess_c": self.worst_comfort_excess_c,
-            "broken_lockouts": self.broken_lockouts,
+            "broken_lockouts": None if live else self.broken_lockouts,
         }

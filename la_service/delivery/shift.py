@@ -1,6 +1,5 @@
 """One day's work for a delivering thread: resume it, keep time, and follow the book's changes."""
 
-import logging
 import threading
 import time
 from collections.abc import Callable
@@ -17,20 +16,17 @@ from la_service.aggregator import Aggregator
 from la_service.control.task import Task
 from la_service.delivery.checkpoint import Checkpoint, digest
 from la_service.delivery.day import Delivery
-from la_service.delivery.live import LivePlant, reported_excess_c
+from la_service.delivery.live import LivePlant
 from la_service.delivery.plant import Plant
+from la_service.delivery.progress import Progress
 from la_service.delivery.trial import Trial
 from la_service.devices.mqtt.link import MqttLink
+from la_service.folders import RELEASED
 from la_service.offer.document import OFFER_FILE, Offer
 
-PRIVATE = "private"
-"""The folder for all that concerns single homes."""
-RELEASED = "released"
-"""While this file is in the LA's folder, no home is steered."""
 CHECKPOINT_EVERY_S = 5.0
 CHECKPOINT_SHARE = 0.02
 """Of the time, at most, is spent on checkpoints. A large fleet's are therefore further apart."""
-PROGRESS_EVENTS = 24
 
 
 @dataclass(frozen=True)
@@ -62,30 +58,20 @@ class Shift:
         saved = Checkpoint.read(checkpoint)
         if saved and saved.fleet != self._fleet:
             saved = None
-        before = saved.record if saved else None
-        resumed = (
-            before
-            and before.steps == steps
-            and (pace.wall_clock or (saved and saved.plan_id == card.plan_id))
-        )
-        carried = (
-            before
-            and before.steps.end_s == steps.start_s
-            and before.steps_done == before.steps.count
-        )
-        record = before if resumed else None
+        ours = saved and (pace.wall_clock or saved.plan_id == card.plan_id)
+        record = saved.record if saved and ours and saved.record.steps == steps else None
         step = record.steps_done if record else 0
         plant: Plant
         if link:
             plant = LivePlant(outlook, link, steps.step_s, step)
         else:
-            state = saved.plant if saved and (resumed or carried) else None
+            state = saved.plant if saved and (record or saved.ends_at(steps.start_s)) else None
             plant = Trial(outlook, config, state, step)
         self.delivery = Delivery(outlook, task, config, plant, record)
-        self._released, self._past_limit = False, 0
+        self._progress, self._released = Progress(self.delivery, card.day), False
         if saved and record:
             self.delivery.controller.deadbands.share = saved.share
-            event("resumed", f"Resumed {card.day}.", day=card.day, step=record.steps_done)
+            event("resumed", f"Resumed {card.day}.", day=card.day, step=step)
 
     def work(self, stop: threading.Event) -> bool:
         """Return whether the day ran to its end. Off the wall clock, a withdrawn plan does not."""
@@ -99,10 +85,12 @@ class Shift:
         while not delivery.finished and (late_s := self._await_step(stop)) is not None:
             if self._book.sequence != self._sequence and not self._follow_book():
                 return False
-            if self._pace.speed < np.inf:
+            if watched := self._pace.speed < np.inf:
                 self._follow_operator()
             delivery.step()
-            self._tell(late_s)
+            self._progress.tell_share()
+            if watched:
+                self._progress.tell_step(late_s)
             if (now_s := time.monotonic()) >= next_checkpoint_s:
                 self._save()
                 cost_s = time.monotonic() - now_s
@@ -129,7 +117,7 @@ class Shift:
         """A release by the operator leaves the target as agreed, so the shortfall is reported."""
         released = (self._book.out / RELEASED).exists()
         if released:
-            self.delivery.controller.release(self.delivery.now_s)
+            self.delivery.controller.release()
         if released and not self._released:
             self._note("releasing", "the operator released the homes")
         elif self._released and not released and not self.cancelled:
@@ -169,42 +157,6 @@ class Shift:
     def _note(self, name: str, text: str) -> None:
         self.notes.append(f"At {clock(self.delivery.now_s, self._zone)} {text}.")
         event(name, self.notes[-1], day=self._card.day, plan_id=self.plan_id)
-
-    def _tell(self, late_s: float) -> None:
-        record = self.delivery.record
-        done, count = record.steps_done, record.steps.count
-        if done * PROGRESS_EVENTS % count < PROGRESS_EVENTS:
-            event(
-                "delivering",
-                f"Delivering {self._card.day}.",
-                day=self._card.day,
-                share=done / count,
-            )
-        if self._pace.speed == np.inf:
-            return
-        seen, outlook, at_s = (
-            self.delivery.seen,
-            self.delivery.outlook,
-            self.delivery.now_s - record.steps.step_s,
-        )
-        if at_s % 60 == 0:
-            slot = (at_s - record.steps.start_s) // outlook.conditions.slots.step_s
-            self._past_limit = int(np.count_nonzero(reported_excess_c(outlook, slot, seen) > 0.1))
-        powers = {
-            name: float(getattr(record, name)[done - 1])
-            for name in ("baseline_kw", "target_kw", "power_kw")
-        }
-        homes = {
-            "homes": len(seen.available),
-            "homes_available": int(np.count_nonzero(seen.available)),
-        }
-        facts = {
-            "day": self._card.day,
-            "at_s": at_s,
-            "late_seconds": late_s,
-            "rooms_past_limit": self._past_limit,
-        }
-        event("step", "", logging.DEBUG, **facts, **powers, **homes)
 
     def _save(self) -> None:
         delivery = self.delivery

@@ -22,6 +22,8 @@ class Telemetry:
     """The whole fleet's."""
     switchable: Mask | None = None
     """False where a command would have no effect just now. None if it always would."""
+    held: Mask | None = None
+    """The homes under command, where that can outlast a controller, as from one day to the next."""
 
 
 _NOBODY = np.empty(0, np.intp)

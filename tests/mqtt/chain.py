@@ -91,7 +91,7 @@ class Chain:
         grid, plan = GRID.with_step(300), "1" * 32
         wanted_kw = share * self.baseline_kw * (np.arange(grid.count) >= STEP_AT_MINUTE // 5)
         proposal = Proposal(1, wanted_kw, np.full(grid.count, 0.6), np.ones(grid.count))
-        time.sleep(90 / self.speed)  # every home has reported by then
+        time.sleep(210 / self.speed)  # homes have reported, and their first lockout is over
         with Peer(self.address, credentials(self.keys, "bmo", "la"), 30) as peer:
             for request in (Open(plan, grid, "CNY"), Exchange(plan, proposal), Commit(plan, 1)):
                 peer.call(request, Transcript(self.folder / "calls.jsonl", "bmo"))

@@ -55,7 +55,10 @@ def test_a_retained_report_is_no_sign_of_life(tmp_path):
         report(1, retain=True)
         settings = DeviceSettings(kind="relay", broker=str(broker.address), tls=False)
         with linked(HOMES, settings, tmp_path, 1) as live:
-            until(lambda: live.reports.running_known[0])
-            report(2, retain=True)  # sent while we listen, so it is fresh
-            until(lambda: live.read().available[1])
+
+            def hears_the_second():
+                report(2, retain=True)  # one that is sent while we listen is fresh
+                return live.read().available[1]
+
+            until(hears_the_second)
             assert not live.read().available[0]

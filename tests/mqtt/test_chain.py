@@ -54,6 +54,11 @@ def test_thermostats_get_their_own_setpoints_back(tmp_path, keys, how):
         if how != "command":
             live.la.process.send_signal(signal.SIGKILL)
             live.la.process.wait()
+        if how == "command while down":
+            live.broker.__exit__()
+            assert "have not confirmed" in coolgrid(*release, expect=2).stderr
+            live.broker.__enter__()
+            live.homes.until("broker_connected")
         if how == "restart":
             (tmp_path / "la/released").touch()  # or it would take the homes again at once
             live.start_la()

@@ -27,7 +27,7 @@ class Broker:
         self, settings: DeviceSettings, subscriptions: Iterable[str], listener: Listener
     ) -> None:
         self._address, self._subscriptions = settings.address, sorted(set(subscriptions))
-        self.on_lost: Callable[[], None] = lambda: None
+        self.on_change: Callable[[bool], None] = lambda connected: None
         self._answered, self._refusal = threading.Event(), ""
         self._client = client = paho.Client(CallbackAPIVersion.VERSION2)
         client.on_connect, client.on_disconnect = self._connected, self._disconnected
@@ -68,8 +68,11 @@ class Broker:
                 f"TLS with the broker at {self._address} failed: {error.reason}. Check ca_file, "
                 "the host name in broker, and tls in [devices]."
             ) from None
-        except (OSError, UnicodeError) as error:
-            warning("broker_away", f"The broker at {self._address} is away ({error}). Waiting.")
+        except OSError as error:
+            text = f"The broker at {self._address} is away ({error}). Waiting."
+            if isinstance(error, ConnectionResetError):
+                text += " If that port does not speak TLS, set tls = false in [devices]."
+            warning("broker_away", text)
             self._client.connect_async(self._address.host, self._address.port, KEEPALIVE_S)
             self._answered.set()
         self._client.loop_start()
@@ -91,10 +94,11 @@ class Broker:
     def _connected(self, client: paho.Client, _: Any, __: Any, why: ReasonCode, ___: Any) -> None:
         self._refusal = str(why) if why.is_failure else ""
         if not why.is_failure:
+            self.on_change(True)
             client.subscribe([(topic, 0) for topic in self._subscriptions])
             event("broker_connected", f"Connected to the broker at {self._address}.")
         self._answered.set()
 
     def _disconnected(self, *_: Any) -> None:
-        self.on_lost()
+        self.on_change(False)
         warning("broker_away", f"Lost the broker at {self._address}. {self._refusal}".strip())

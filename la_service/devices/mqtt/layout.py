@@ -85,6 +85,8 @@ class Layout(Settings):
     running: Flag | None = None
     setpoint: Reading | None = None
     availability: Flag | None = None
+    mode: Flag | None = None
+    """`on` lists the modes in which a unit may be steered."""
     command: Reading | None = None
     """For a thermostat, where its setpoint goes. A relay uses only the topic."""
     run_payload: str | None = None
@@ -127,25 +129,29 @@ def payload_of(values: dict[Reading, float | str]) -> str:
 def _preset(name: Preset, heating: bool) -> dict[str, Any]:
     """Zigbee2MQTT's and ESPHome's follow their documentation. Neither was tried on hardware."""
     online = {"on": ["online"], "off": ["offline"]}
+    ours, other = ("heat", "cool") if heating else ("cool", "heat")
+    modes = {"on": [ours, "auto", "heat_cool"], "off": ["off", other, "fan_only", "dry", "sleep"]}
     if name == "zigbee2mqtt":
         device = "zigbee2mqtt/{id}"
         setpoint = f"occupied_{'heating' if heating else 'cooling'}_setpoint"
-        states = {"on": ["heat" if heating else "cool"], "off": ["idle", "fan_only"]}
+        states = {"on": [ours], "off": ["idle", "fan_only"]}
         return {
             "temperature": {"topic": device, "field": "local_temperature"},
             "running": {"topic": device, "field": "running_state", **states},
             "setpoint": {"topic": device, "field": setpoint},
             "availability": {"topic": f"{device}/availability", "field": "state", **online},
+            "mode": {"topic": device, "field": "system_mode", **modes},
             "command": {"topic": f"{device}/set", "field": setpoint},
         }
     if name == "esphome":
         climate = "{id}/climate/thermostat"
-        states = {"on": ["heating" if heating else "cooling"], "off": ["idle", "fan"]}
+        states = {"on": [f"{ours}ing"], "off": ["idle", "fan"]}
         return {
             "temperature": {"topic": f"{climate}/current_temperature/state"},
             "running": {"topic": f"{climate}/action/state", **states},
             "setpoint": {"topic": f"{climate}/target_temperature/state"},
             "availability": {"topic": "{id}/status", **online},
+            "mode": {"topic": f"{climate}/mode/state", **modes},
             "command": {"topic": f"{climate}/target_temperature/command"},
         }
     state = "coolgrid/{id}/state"

@@ -1,5 +1,6 @@
 """The device interface, over MQTT."""
 
+import logging
 import math
 import threading
 import time
@@ -10,10 +11,11 @@ from pathlib import Path
 import numpy as np
 
 from common.arrays import Array, Floats, Mask
-from common.events import warning
+from common.events import event, warning
 from la_service.devices.interface import Commands, Telemetry, Traits
 from la_service.devices.mqtt.broker import Broker
 from la_service.devices.mqtt.layout import AbsentError, home_ids, topics_of
+from la_service.devices.mqtt.memory import Memory
 from la_service.devices.mqtt.relays import Relays
 from la_service.devices.mqtt.reports import CONFIRM_S, Reports
 from la_service.devices.mqtt.settings import DeviceSettings
@@ -23,7 +25,6 @@ from la_service.homes.fleet import HEATING, Homes
 UNATTENDED_S = 120
 """With no word from the controller for this long, every home is released."""
 SHUTDOWN_STAGGER_S = 10
-SETPOINTS_FILE = "setpoints.json"
 
 
 class MqttLink:
@@ -37,7 +38,8 @@ class MqttLink:
         self.reports = Reports(ids, layout, settings.silence_s, settings.kind == "thermostat")
         metered = [settings.meter.topic] if settings.meter else []
         self.broker = Broker(settings, [*self.reports.subscriptions, *metered], self._take)
-        self.broker.on_lost = self.reports.forget
+        self.broker.on_change = self._start_over
+        self._memory = Memory(private, ids)
         topics = topics_of(layout.command.topic, ids)
 
         def publish(home: int, payload: str) -> None:
@@ -45,17 +47,18 @@ class MqttLink:
 
         self._units: Relays | Thermostats
         if settings.kind == "relay":
-            self._units = Relays(homes, settings, layout, self.reports, publish)
+            self._units = Relays(homes, settings, layout, self.reports, self._memory, publish)
             # Should we die, a relay stays as it is until it expires: so look that much further.
             self.traits = Traits(
                 settings.report_seconds + settings.expiry_seconds, settings.resolution_c
             )
         else:
-            path = private / SETPOINTS_FILE
             self._units = Thermostats(
-                homes, ids, settings, layout.command, self.reports, publish, path, self.now_s
+                homes, settings, layout.command, self.reports, self._memory, publish, self.now_s
             )
             self.traits = Traits()  # a thermostat keeps its own limits, whatever we know
+        self.reports.on_setpoint = self._units.hear
+        self.reports.on_turned_off = self._memory.opt_out
 
         self._held, self._to_run, self._switchable = np.zeros((3, len(ids)), bool)
         self._asked_s = np.full(len(ids), -np.inf)
@@ -67,10 +70,9 @@ class MqttLink:
     def now_s(self) -> float:
         return time.monotonic() * self._speed
 
-    def begin_event(self, steerable: Mask) -> None:
+    def begin_event(self, start_s: int) -> None:
         with self._lock:
-            self._release(self._held & ~steerable)
-            self._units.begin_event()
+            self._memory.begin_event(start_s)
 
     def expect(self, low_c: Array, high_c: Array, duty: Floats) -> None:
         """The band that setpoints must keep to, and what to assume of homes that are silent."""
@@ -88,8 +90,13 @@ class MqttLink:
         """A switch that is on its way counts as made, so that it is not made twice."""
         with self._lock:
             now_s, reports = self.now_s, self.reports
-            available = reports.sound(now_s) & self._units.willing()
-            self._asked_s[(reports.running == self._to_run) | ~available] = -np.inf
+            self._asked_s[reports.running == self._to_run] = -np.inf
+            # A home that never confirms is let go. It may have switched, for all we know.
+            patience_s = CONFIRM_S + self._settings.silence_s
+            deaf = np.isfinite(self._asked_s) & (self._asked_s <= now_s - patience_s)
+            reports.switched_s[deaf] = now_s
+            available = self._available() & ~deaf
+            self._asked_s[~available] = -np.inf
             awaited = self._asked_s > now_s - CONFIRM_S
             running = reports.running ^ awaited
             on_its_way_kw = float((2.0 * running[awaited] - 1) @ self._homes.rated_kw[awaited])
@@ -101,6 +108,7 @@ class MqttLink:
                 available,
                 self.confirmed_kw() + on_its_way_kw,
                 self._switchable,
+                self._held.copy(),
             )
 
     def send(self, commands: Commands) -> None:
@@ -125,6 +133,11 @@ class MqttLink:
             if self._steered_s < self.now_s - UNATTENDED_S:
                 self._release(self._held)
             self._units.tend(self.now_s)
+            self._memory.save()
+            available = int(np.count_nonzero(self._available()))
+        event("fleet", level=logging.DEBUG, homes=len(self._homes), homes_available=available)
+        if not self.broker.connected:
+            event("broker_away", level=logging.DEBUG)
 
     def release_everyone(self) -> None:
         """In a stagger, and then wait a while for the setpoints to be confirmed."""
@@ -135,16 +148,23 @@ class MqttLink:
             time.sleep(SHUTDOWN_STAGGER_S / batches / self._speed)
         patience_s = RESTART_STAGGER_S + self._settings.silence_s * (self._steered_s == -math.inf)
         give_up_s = self.now_s + patience_s + 1
-        while self._units.owed and self.now_s < give_up_s and self.broker.connected:
+        while self._memory.loans and self.now_s < give_up_s and self.broker.connected:
             time.sleep(0.05)
             self.tend()
         self.tend()
-        if owed := self._units.owed:
+        if owed := len(self._memory.loans):
             warning(
                 "unrestored",
                 f"{owed} homes have yet to confirm their own setpoints. The next start, or "
                 "`coolgrid la release`, tries again.",
             )
+
+    def _available(self) -> Mask:
+        return self.reports.sound(self.now_s) & self._units.willing() & ~self._memory.opted_out
+
+    def _start_over(self, connected: bool) -> None:
+        with self._lock:
+            self.reports.start_over(self.now_s if connected else math.inf)
 
     def _release(self, homes: Mask) -> None:
         self._units.release(self.now_s, (homes & self._held).nonzero()[0])
@@ -164,10 +184,8 @@ class MqttLink:
                 with suppress(ValueError, AbsentError):
                     metered_kw = float(meter.text(payload)) * meter.kw_per_unit
                     if 0 <= metered_kw <= 2 * self._homes.rated_kw.sum():
-                        self._unexplained_kw, self._metered_s = (
-                            metered_kw - self._rated_kw(),
-                            self.now_s,
-                        )
+                        self._unexplained_kw = metered_kw - self._rated_kw()
+                        self._metered_s = self.now_s
 
 
 @contextmanager

@@ -11,7 +11,8 @@ import numpy as np
 from common.arrays import Array, Index, Mask
 from common.timegrid import HOUR_S
 from la_service.devices.mqtt.layout import Layout
-from la_service.devices.mqtt.reports import CONFIRM_S, Reports
+from la_service.devices.mqtt.memory import Memory
+from la_service.devices.mqtt.reports import CONFIRM_S, MOVED_C, SAME_C, Reports
 from la_service.devices.mqtt.settings import EXPIRY, DeviceSettings
 from la_service.homes.fleet import Homes
 
@@ -29,9 +30,10 @@ class Relays:
         settings: DeviceSettings,
         layout: Layout,
         reports: Reports,
+        memory: Memory,
         publish: Callable[[int, str], None],
     ) -> None:
-        self._homes, self._reports, self._publish = homes, reports, publish
+        self._homes, self._reports, self._memory, self._publish = homes, reports, memory, publish
         self._expiry_s, self._release = settings.expiry_seconds, layout.release_payload
         self._payloads = [
             (payload or "").replace(EXPIRY, str(self._expiry_s))
@@ -43,25 +45,21 @@ class Relays:
         self._clear_c = (homes.deadband_c - settings.resolution_c) / 2 - drift_c
         """How far past its setpoint a room may be, with its own thermostat sure not to switch."""
         self._renew_s, self._lapse_s = np.full((2, len(homes)), -np.inf)
-        self._everyone = np.ones(len(homes), bool)
-
-    @property
-    def owed(self) -> int:
-        return 0
-
-    def begin_event(self) -> None:
-        """Nothing lasts from one event to the next."""
 
     def limit(self, low_c: Array, high_c: Array) -> None:
         """The controller's guard keeps a relay within its limits."""
 
     def willing(self) -> Mask:
-        return self._everyone
+        """A relay need not report a setpoint."""
+        moved: Mask = np.abs(self._reports.setpoint_c - self._homes.setpoint_c) > MOVED_C
+        return ~moved
 
     def able(self, now_s: float) -> Mask:
         """Whether a command is in force, or can be sure to arrive before the thermostat acts."""
-        departure_c = self._homes.sign * (self._reports.room_c - self._homes.setpoint_c)
-        toward_switch_c = np.where(self._reports.running, -departure_c, departure_c)
+        reports, homes = self._reports, self._homes
+        own_c = np.where(np.isnan(reports.setpoint_c), homes.setpoint_c, reports.setpoint_c)
+        departure_c = homes.sign * (reports.room_c - own_c)
+        toward_switch_c = np.where(reports.running, -departure_c, departure_c)
         able: Mask = (now_s < self._lapse_s) | (toward_switch_c < self._clear_c)
         return able
 
@@ -81,3 +79,7 @@ class Relays:
 
     def tend(self, now_s: float) -> None:
         """A release that is lost needs no second try: the last command runs out."""
+
+    def hear(self, home: int, setpoint_c: float) -> None:
+        if abs(setpoint_c - self._reports.setpoint_c[home]) > SAME_C:
+            self._memory.opt_out(home)

@@ -2,107 +2,112 @@
 
 from collections import defaultdict
 from collections.abc import Callable
+from enum import IntEnum
+from functools import partial
 
 import numpy as np
 
-from common.arrays import Mask
-from la_service.devices.mqtt.layout import AbsentError, Layout, topics_of
+from common.arrays import Array, Mask
+from la_service.devices.mqtt.layout import AbsentError, Flag, Layout, Reading, topics_of
 
 CONFIRM_S = 35
 """A switch that its running state has not confirmed by then is no longer counted on."""
+SAME_C = 0.02
+"""Two reports of a setpoint that are this close show no change."""
+MOVED_C = 0.51
+"""A home whose own setpoint is this far from the fleet's file is not the home that was offered."""
 BELIEVABLE_C = (-10.0, 55.0)
 LARGEST_JUMP_C = 4.0
 """Between two reports of one room. A real move of that size is believed when it is repeated."""
 
-Reader = Callable[[int, bytes, float, bool], None]
+Reader = Callable[[int, bytes, float], None]
+
+
+class _Fact(IntEnum):
+    """The first three are measurements, which must be fresh. The others hold until they change."""
+
+    TEMPERATURE, RUNNING, SETPOINT, AVAILABILITY, MODE = range(5)
 
 
 class Reports:
-    """A retained message may fill in what is unknown, but never shows that a home is there."""
+    """A retained message may say that a home is offline or turned off, and nothing else."""
 
     def __init__(self, ids: list[str], layout: Layout, silence_s: float, thermostats: bool) -> None:
-        count, self._layout, self._silence_s = len(ids), layout, silence_s
+        count, self._silence_s = len(ids), silence_s
         self.room_c, self.setpoint_c = np.full((2, count), np.nan)
-        self.heard_s, self.switched_s, self.setpoint_heard_s = np.full((3, count), -np.inf)
-        self.running, self.running_known, self.offline, self.confused = np.zeros((4, count), bool)
+        self.switched_s = np.full(count, -np.inf)
+        self.running, self._offline, self._turned_off, self._confused = np.zeros((4, count), bool)
+        self._heard_s = np.full((len(_Fact), count), -np.inf)
+        self._needed = slice(_Fact.SETPOINT + thermostats)
         self.switches = 0
+        self.listening_since_s = np.inf
         self.on_setpoint: Callable[[int, float], None] = lambda home, setpoint_c: None
+        self.on_turned_off: Callable[[int], None] = lambda home: None
 
-        readers = [
-            (layout.temperature, self._temperature),
-            (layout.running, self._running),
-            (layout.availability, self._availability),
-            (layout.setpoint if thermostats else None, self._setpoint),
-        ]
-        self.subscriptions = [reading.subscription for reading, _ in readers if reading]
-        self._routes: dict[str, list[tuple[int, Reader]]] = defaultdict(list)
-        for reading, reader in readers:
-            for home, topic in enumerate(topics_of(reading.topic, ids) if reading else ()):
-                self._routes[topic].append((home, reader))
+        self.subscriptions: list[str] = []
+        self._routes: dict[str, list[tuple[int, _Fact, Reader]]] = defaultdict(list)
+        for fact in _Fact:
+            if reading := getattr(layout, name := fact.name.lower()):
+                reader = partial(getattr(self, f"_take_{name}"), reading)
+                self.subscriptions.append(reading.subscription)
+                for home, topic in enumerate(topics_of(reading.topic, ids)):
+                    self._routes[topic].append((home, fact, reader))
 
-    def sound(self, now_s: float) -> Mask:
-        recent: Mask = self.heard_s > now_s - self._silence_s
-        return recent & self.running_known & ~self.offline & ~self.confused
+    @property
+    def setpoint_heard_s(self) -> Array:
+        heard_s: Array = self._heard_s[_Fact.SETPOINT]
+        return heard_s
 
-    def forget(self) -> None:
+    def sound(self, now_s: float, homes: int | slice = slice(None)) -> Mask:
+        fresh = self._heard_s[self._needed, homes].min(axis=0) > now_s - self._silence_s
+        away = self._offline[homes] | self._turned_off[homes] | self._confused[homes]
+        sound: Mask = fresh & ~away
+        return sound
+
+    def start_over(self, listening_since_s: float) -> None:
         """Reports may have been lost, so each home is silent until its next."""
-        self.heard_s[:] = -np.inf
+        self._heard_s[:], self.listening_since_s = -np.inf, listening_since_s
 
     def take(self, topic: str, payload: bytes, retained: bool, now_s: float) -> None:
-        for home, reader in self._routes.get(topic, ()):
+        """Nonsense in one field of a message does not hide the others."""
+        routes = self._routes.get(topic, ())
+        for home in {home for home, _, _ in routes}:
+            if not self.sound(now_s, home):  # it may have switched while we could not tell
+                self.switched_s[home] = now_s
+        for home, fact, reader in routes:
+            if retained and fact <= _Fact.SETPOINT:
+                continue
             try:
-                reader(home, payload, now_s, retained)
+                reader(home, payload, now_s)
+                self._heard_s[fact, home] = now_s
             except AbsentError:
                 pass
             except ValueError:
-                if not retained:
-                    self.confused[home] = True
-                return
+                self._confused[home] |= not retained
+                if fact is not _Fact.TEMPERATURE:
+                    self._heard_s[fact, home] = -np.inf
 
-    def _temperature(self, home: int, payload: bytes, now_s: float, retained: bool) -> None:
-        if retained or not self._layout.temperature:
-            return
-        room_c = _believable(self._layout.temperature.text(payload))
-        was_silent = self.heard_s[home] <= now_s - self._silence_s
-        jumped = not was_silent and abs(room_c - self.room_c[home]) > LARGEST_JUMP_C
-        if was_silent or self.confused[home]:  # it may have switched while we could not tell
-            self.switched_s[home] = now_s
-        self.room_c[home], self.heard_s[home], self.confused[home] = room_c, now_s, False
-        if jumped:
-            raise ValueError
+    def _take_temperature(self, reading: Reading, home: int, payload: bytes, now_s: float) -> None:
+        before_c, self.room_c[home] = self.room_c[home], _believable(reading.text(payload))
+        recent = self._heard_s[_Fact.TEMPERATURE, home] > now_s - self._silence_s
+        self._confused[home] = recent and abs(self.room_c[home] - before_c) > LARGEST_JUMP_C
 
-    def _running(self, home: int, payload: bytes, now_s: float, retained: bool) -> None:
-        if not self._layout.running or (retained and self.running_known[home]):
-            return
-        known, self.running_known[home] = (
-            self.running_known[home],
-            self.running_known[home] and retained,
-        )
-        try:
-            running = self._layout.running.flag(payload)
-        except AbsentError:
-            self.running_known[home] = known
-            raise
-        if not known or running != self.running[home]:
-            self.switches += int(known)
-            self.switched_s[home] = now_s
-        self.running[home], self.running_known[home] = running, True
+    def _take_running(self, reading: Flag, home: int, payload: bytes, now_s: float) -> None:
+        if (running := reading.flag(payload)) != self.running[home]:
+            self.switches += bool(np.isfinite(self._heard_s[_Fact.RUNNING, home]))
+            self.running[home], self.switched_s[home] = running, now_s
 
-    def _availability(self, home: int, payload: bytes, now_s: float, retained: bool) -> None:
-        if self._layout.availability:
-            was_offline = self.offline[home]
-            self.offline[home] = not self._layout.availability.flag(payload)
-            if was_offline:
-                self.switched_s[home] = now_s
-
-    def _setpoint(self, home: int, payload: bytes, now_s: float, retained: bool) -> None:
-        if not self._layout.setpoint or (retained and not np.isnan(self.setpoint_c[home])):
-            return
-        setpoint_c = _believable(self._layout.setpoint.text(payload))
-        if not retained:
-            self.on_setpoint(home, setpoint_c)
-            self.setpoint_heard_s[home] = now_s
+    def _take_setpoint(self, reading: Reading, home: int, payload: bytes, _: float) -> None:
+        self.on_setpoint(home, setpoint_c := _believable(reading.text(payload)))
         self.setpoint_c[home] = setpoint_c
+
+    def _take_availability(self, reading: Flag, home: int, payload: bytes, _: float) -> None:
+        self._offline[home] = not reading.flag(payload)
+
+    def _take_mode(self, reading: Flag, home: int, payload: bytes, _: float) -> None:
+        was_off, self._turned_off[home] = self._turned_off[home], not reading.flag(payload)
+        if self._turned_off[home] > was_off and np.isfinite(self._heard_s[_Fact.MODE, home]):
+            self.on_turned_off(home)
 
 
 def _believable(text: str) -> float:

@@ -54,9 +54,11 @@ class DeviceSettings(Settings):
                 raise ValueError('a broker does nothing without kind = "relay" or "thermostat"')
             return self
         try:
-            _ = self.address
+            port = self.address.port
         except InputError:
-            raise ValueError('broker must be HOST:PORT, such as "mqtt.example.org:8883"') from None
+            port = 0
+        if not port:
+            raise ValueError('broker must be HOST:PORT, such as "mqtt.example.org:8883"')
         if not self.tls and (self.ca_file or self.certificate_file):
             raise ValueError("certificates do nothing with tls = false. Remove one or the other")
         if self.password_file and not self.username:
