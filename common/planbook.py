@@ -41,6 +41,13 @@ class Entry(BaseModel):
     reduction_kw: tuple[float, ...] = ()
     notes: tuple[str, ...] = ()
 
+    @classmethod
+    def load(cls, folder: Path) -> "Entry":
+        try:
+            return cls.model_validate(read_json(path := folder / _ENTRY))
+        except ValidationError:
+            raise InputError(f"{path} is damaged. Restore it, or move its folder away.") from None
+
 
 @dataclass(frozen=True, slots=True)
 class Card:
@@ -76,14 +83,13 @@ class PlanBook:
         return sorted(chosen, key=lambda card: card.sequence)
 
     def load(self, plan_id: str) -> Entry:
-        path = self.folder(plan_id) / _ENTRY
-        try:
-            return Entry.model_validate(read_json(path))
-        except ValidationError:
-            raise InputError(f"{path} is damaged. Restore it, or move its folder away.") from None
+        return Entry.load(self.folder(plan_id))
 
     def save(self, entry: Entry, **changes: object) -> Entry:
-        entry = entry.model_copy(update={**changes, "sequence": self.sequence + 1})
+        """A Cancel that is sent late does not make an old fallback the day's newest."""
+        card = self._cards.get(entry.plan_id)
+        sequence = card.sequence if card and card.state == "abandoned" else self.sequence + 1
+        entry = entry.model_copy(update={**changes, "sequence": sequence})
         self.put(entry.plan_id, {_ENTRY: json_bytes(entry.model_dump(mode="json"))})
         self._index(entry)
         return entry

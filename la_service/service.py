@@ -26,8 +26,8 @@ from la_service.desk import Desk
 from la_service.devices.mqtt.link import MqttLink, linked
 from la_service.devices.mqtt.memory import setpoints_owed
 from la_service.folders import PRIVATE, RELEASED
-from la_service.offer.carry import carried_by
-from la_service.offer.document import OFFER_FILE, Offer
+from la_service.offer.carry import carried_from
+from la_service.offer.document import Offer
 from la_service.offer.ledger import Ledger
 
 
@@ -161,6 +161,5 @@ def _offer(
     carried = {}
     for card in book.in_force().values():
         if card.grid and card.grid.end_s == grid.start_s:
-            before = Offer.load(book.folder(card.plan_id) / OFFER_FILE)
-            carried = carried_by(before, np.array(book.load(card.plan_id).reduction_kw))
+            carried = carried_from(book.folder(card.plan_id))
     return aggregator.offer(grid, carried, ledger)

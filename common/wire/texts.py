@@ -14,8 +14,8 @@ _TRANSPORT = re.compile(
     r"(Stream removed \()?"
     r"(Deadline Exceeded|Socket closed|CANCELLED|Cancelling all calls|GOAWAY received|ping timeout"
     r"|Channel closed!|Concurrent RPC limit exceeded!|Server shutdown|Stream removed"
-    r"|(recvmsg|sendmsg): ?(Connection reset by peer|Broken pipe|Connection timed out)"
-    r"( \(\d{1,3}\))?"
+    r"|(recvmsg|sendmsg): ?(Connection reset by peer( \((104|54)\))?|Broken pipe( \(32\))?"
+    r"|Connection timed out( \((110|60)\))?)"
     r"|Received RST_STREAM with error code [078])\)?"
 )
 _USER_AGENT = re.compile(r"grpc-python/[\d.]{5,9} grpc-c/[\d.]{5,9} \((linux|osx); chttp2\)")
@@ -30,6 +30,7 @@ def is_fixed_status(status: str, details: str) -> bool:
         ("RESOURCE_EXHAUSTED", BUSY),
         ("UNAVAILABLE", FAILED),
         ("PERMISSION_DENIED", STRANGER),
+        ("UNKNOWN", "Stream removed (Unwrap failed (TSI_DATA_CORRUPTED))"),
     }
 
 

@@ -26,6 +26,8 @@ class Evidence:
     certificates: Sequence[Path] = ()
     configs: Sequence[Path] = ()
     tolerance_kw: float = 0
+    previous: Path | None = None
+    """The LA's folder for the day before."""
 
 
 @dataclass(frozen=True)
@@ -49,9 +51,14 @@ def audit(evidence: Evidence) -> Audit:
             f"{readings[0].path} and {readings[1].path} are both the "
             f"{readings[0].party.upper()}'s. Give one transcript from each party."
         )
-    certificates = [each for path in evidence.certificates for each in load_certificates(path)]
-    truth = Truth.load(evidence.offer, evidence.configs)
+    certificates = {path: load_certificates(path) for path in evidence.certificates}
+    truth = Truth.load(evidence.offer, evidence.configs, evidence.previous)
     dialogues = [Dialogue.of(reading) for reading in sorted(readings, key=lambda each: each.party)]
+    if len({dialogue.plan_id for dialogue in dialogues} - {None}) > 1:
+        raise InputError(
+            f"{readings[0].path} and {readings[1].path} are of different plans. Take both from "
+            "the parties' plans/ID folders, with the same ID."
+        )
     fullest = max(dialogues, key=lambda each: len(each.rounds))
     checks = [
         check_integrity(dialogues, certificates),

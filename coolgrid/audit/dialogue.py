@@ -67,6 +67,12 @@ class Dialogue:
                     dialogue._follow(call)
         return dialogue
 
+    @property
+    def plan_id(self) -> str | None:
+        """None unless every call names the same plan."""
+        ids = {call.request.plan_id for call in self.calls if call.request}
+        return ids.pop() if len(ids) == 1 else None
+
     def _follow(self, call: Call) -> None:
         method = call.asked.message.method
         call.request = decode_request(method, call.asked.message.payload)

@@ -1,7 +1,8 @@
 """Check 1: each transcript is whole and signed, and the two tell the same story."""
 
 import base64
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
 
 from cryptography import x509
 
@@ -9,11 +10,22 @@ from common.identity import fingerprint, is_signed_by
 from common.transcript import FIRST_PREVIOUS, Line, Seal
 from common.wire.messages import Result
 from coolgrid.audit.dialogue import Call, Dialogue
-from coolgrid.audit.findings import Check, Finding, judged
+from coolgrid.audit.findings import Check, Finding, Status, judged, overall
 from coolgrid.audit.reader import Reading
 
+Trusted = Mapping[Path, Sequence[x509.Certificate]]
+"""Each file stands for one party, and may hold its old and new certificates."""
 
-def check_integrity(dialogues: Sequence[Dialogue], trusted: Sequence[x509.Certificate]) -> Check:
+
+class _Integrity(Check):
+    @property
+    def status(self) -> Status:
+        """Anyone can forge a whole chain, so a part of this check is no pass."""
+        statuses = {finding.status for finding in self.findings}
+        return overall(statuses - {"pass"} or statuses)
+
+
+def check_integrity(dialogues: Sequence[Dialogue], trusted: Trusted) -> Check:
     """With two dialogues, the BMO's comes first."""
     findings = []
     readings = [dialogue.reading for dialogue in dialogues]
@@ -25,7 +37,7 @@ def check_integrity(dialogues: Sequence[Dialogue], trusted: Sequence[x509.Certif
         findings += judged(_differences(*dialogues), "The two agree, message for message.")
     else:
         findings.append(Finding("not checked", "Give the other party's transcript, to compare."))
-    return Check("Integrity", findings)
+    return _Integrity("Integrity", findings)
 
 
 def _breaks(reading: Reading) -> Iterator[str]:
@@ -61,26 +73,34 @@ def _signer(line: Line) -> x509.Certificate | None:
     return certificate if canonical and signed else None
 
 
-def _signers(readings: Sequence[Reading], trusted: Sequence[x509.Certificate]) -> Iterator[Finding]:
-    """A transcript with an unknown signer fails if a certificate that was given signed nothing."""
+def _signers(readings: Sequence[Reading], trusted: Trusted) -> Iterator[Finding]:
+    """A transcript with an unknown signer fails if a file that was given vouches for none."""
     signers = [_signer(reading.items[-1].line) for reading in readings]
+    files = [next((path for path in trusted if each in trusted[path]), None) for each in signers]
     if len(signers) == 2 and signers[0] and signers[0] == signers[1]:
         yield Finding("fail", "One key signed both transcripts, so one party wrote both.")
-    for reading, signer in zip(readings, signers, strict=True):
+    elif len(files) == 2 and files[0] and files[0] == files[1]:
+        yield Finding(
+            "fail",
+            f"Both transcripts are signed by certificates in {files[0]}, so one party wrote both. "
+            "If that file holds both parties', give each as a --trust of its own.",
+        )
+    for reading, signer, file in zip(readings, signers, files, strict=True):
         by = f"the key with certificate {fingerprint(signer)[:16]}…" if signer else "no key"
-        if signer in trusted:
-            yield Finding("pass", f"{reading.path} is signed by {by}, which you trust.")
-        elif any(each not in signers for each in trusted):
+        signed = f"{reading.path}, the {reading.party.upper()}'s, is signed by {by}"
+        if file:
+            yield Finding("pass", f"{signed}, which is in {file}.")
+        elif trusted.keys() - files:
             yield Finding(
                 "fail",
-                f"{reading.path} is signed by {by}, and not by a certificate that you gave. "
-                "It was rewritten, or that is not its party's certificate.",
+                f"{signed}, and not by a certificate that you gave. It was rewritten, or that is "
+                "not its party's certificate.",
             )
         else:
             yield Finding(
                 "not checked",
-                f"{reading.path} is signed by {by}. Without its party's certificate as --trust, "
-                "a rewritten transcript would not show.",
+                f"{signed}. Without its party's certificate as --trust, a rewritten transcript "
+                "would not show.",
             )
 
 

@@ -33,16 +33,25 @@ def check_one_home(grid: TimeGrid | None, truth: Truth) -> Check:
 
 
 def _private(maker: "OfferMaker", guarantee: Guarantee, shown: Offer | None) -> Iterator[Finding]:
-    clips = ", ".join(f"{name} by {clip:g}" for name, clip in maker.clips.items())
-    yield Finding("pass", f"Before the noise, adding or removing any home moves at most: {clips}.")
-    if shown and shown.privacy != guarantee:
-        yield Finding("fail", "The offer was not made with the epsilon and delta of this file.")
+    if maker.table_kw is None:
+        clips = ", ".join(f"{name} by {clip:g}" for name, clip in maker.clips.items())
+        yield Finding("pass", f"Before the noise, any one home moves at most: {clips}.")
+    else:
+        yield Finding(
+            "not checked",
+            "The offer table is used as written, and gets no noise. What follows holds only if "
+            "the table was made without the homes' data.",
+        )
+    config = maker.config
+    terms = guarantee, config.offer.model, config.compensation_per_kwh
+    if shown and (shown.privacy, shown.model, shown.compensation_per_kwh) != terms:
+        yield Finding("fail", "The offer's model, compensation or privacy is not this file's.")
     else:
         yield Finding(
             "pass",
-            f"After it, the offer and every answer are differentially private for one home, at "
+            f"The offer and every answer are differentially private for one home, at "
             f"ε = {guarantee.epsilon:g} and δ = {guarantee.delta:g} for this day. That the noise "
-            "was honestly drawn rests on the LA's word.",
+            "was honestly drawn and added rests on the LA's word.",
         )
 
 
@@ -57,14 +66,14 @@ def _exact(
         yield Finding("pass", "No number in this offer is a sum over homes.")
     yield Finding(
         "pass",
-        f"The only guarantee is a crowd: each sum covers at least {privacy.min_homes} homes, and "
-        f"none is over {privacy.max_share:.0%} of their rated power. Two exact offers that differ "
-        "by one home still reveal that home. Set privacy.epsilon to prevent that.",
+        f"The only guarantee is a crowd: each sum covers at least {privacy.min_homes} homes. "
+        "A difference between two offers, or two intervals, can still reveal one home. "
+        "Set privacy.epsilon to prevent that.",
     )
     if shown:
         ours, theirs = _numbers(exact), _numbers(shown)
         if len(ours) == len(theirs) and np.allclose(ours, theirs, rtol=1e-9, atol=1e-9):
-            yield Finding("pass", "The offer is the one that these files give.")
+            yield Finding("pass", "The offer's sums are those that these files give.")
         else:
             yield Finding("fail", "These files give another offer. Have they changed since?")
 
@@ -91,7 +100,7 @@ def _rounded_up(value: float) -> float:
 
 
 def _numbers(offer: Offer) -> list[float]:
-    """All but the heat carried in from the day before, which the files do not hold."""
+    """All but the heat carried in from the day before, which the replay checks."""
     numbers = [offer.compensation_per_kwh, *offer.max_reduction_kw]
     for store in offer.stores:
         numbers += [

@@ -79,9 +79,16 @@ def _is_from_later_release(raw: bytes) -> bool:
 def _parse(raw: bytes) -> tuple[Line, Message] | None:
     try:
         line = Line.model_validate_json(raw)
+        json.loads(raw, object_pairs_hook=_each_key_once)
         return line, line.message()
     except ValueError:
         return None
+
+
+def _each_key_once(pairs: list[tuple[str, object]]) -> None:
+    """The hash covers only the last of two values, and another reader might take the first."""
+    if len(dict(pairs)) < len(pairs):
+        raise ValueError
 
 
 def _read_lines(path: Path, lines: list[bytes]) -> Reading:

@@ -13,6 +13,7 @@ from coolgrid.audit.dialogue import Dialogue
 from coolgrid.audit.findings import Check, Finding, judged
 from coolgrid.audit.truth import Truth
 from la_service.offer.answer import Responder
+from la_service.offer.carry import Carried, starting_from
 from la_service.offer.document import Offer
 
 NAME = "Replay"
@@ -47,7 +48,22 @@ def check_replay(dialogues: Sequence[Dialogue], truth: Truth, tolerance_kw: floa
     stores = f", in {len(offer.stores)} store{'s' * (len(offer.stores) > 1)}" * bool(offer.stores)
     sums = Finding("pass", f"The {offer.model} offer holds only its documented sums{stores}.")
     data = {"bit_for_bit": not differences, "largest_difference_kw": worst_kw}
-    return Check(NAME, [sums, *judged(faults, fine)], data)
+    return Check(NAME, [sums, *_starting_heat(offer, truth.carried), *judged(faults, fine)], data)
+
+
+def _starting_heat(offer: Offer, carried: Carried | None) -> Iterator[Finding]:
+    """These numbers are no sums. They follow from the day before, or else could hold anything."""
+    if carried is not None:
+        if starting_from(offer, carried) == offer:
+            yield Finding("pass", "Its starting heat follows from the day before's offer and plan.")
+        else:
+            yield Finding("fail", "The day before's offer and plan give another starting heat.")
+    elif starting_from(offer, {}) != offer:
+        yield Finding(
+            "not checked",
+            "Its start_air_c and start_wall_c are not zero, and could carry data. Give the LA's "
+            "folder for the day before as --previous.",
+        )
 
 
 def _differences(dialogues: Sequence[Dialogue], offer: Offer) -> Iterator[tuple[str, float]]:

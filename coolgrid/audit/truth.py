@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from common.errors import InputError
 from common.files import read_json
+from la_service.offer.carry import Carried, carried_from
 from la_service.offer.document import Offer
 
 if TYPE_CHECKING:
@@ -19,11 +20,13 @@ class Truth:
     offer: Offer | None = None
     offer_fault: str | None = None
     """Why the file given as the offer holds something other than an offer's sums."""
+    carried: Carried | None = None
+    """The heat that the day before left, by its own offer and plan."""
     site: "Site | None" = None
     aggregator: "Aggregator | None" = None
 
     @classmethod
-    def load(cls, offer: Path | None, configs: Sequence[Path]) -> "Truth":
+    def load(cls, offer: Path | None, configs: Sequence[Path], previous: Path | None) -> "Truth":
         truth = cls()
         if offer:
             document = read_json(offer)
@@ -33,6 +36,8 @@ class Truth:
                 if "max_reduction_kw" not in document:
                     raise
                 truth.offer_fault = str(error).removesuffix(" Name the LA's offer.json.")
+        if previous:
+            truth.carried = carried_from(previous)
         if configs:  # the parties' code is slow to import, and most audits need none of it
             from bmo_service.site import Site
             from coolgrid.parties import load_party

@@ -22,6 +22,10 @@ def audit(
     config: Annotated[
         list[Path] | None, typer.Option(metavar="FILE", help="A party's TOML file. Repeatable.")
     ] = None,
+    previous: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="The LA's folder for the day before, if heat is carried."),
+    ] = None,
     tolerance: Annotated[
         float, typer.Option(min=0, metavar="KW", help="Accept a replay that is this near.")
     ] = 0,
@@ -37,7 +41,7 @@ def audit(
 
     transcripts = [path for path in (transcript, other_transcript) if path]
     result = auditor.audit(
-        auditor.Evidence(transcripts, offer, trust or (), config or (), tolerance)
+        auditor.Evidence(transcripts, offer, trust or (), config or (), tolerance, previous)
     )
     if as_json:
         print(json_bytes(result.as_dict()).decode(), end="")

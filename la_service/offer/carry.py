@@ -1,9 +1,13 @@
 """The heat that one day's plan leaves in the homes for the next."""
 
+from pathlib import Path
+
 import numpy as np
 
 from common.arrays import Array
-from la_service.offer.document import Offer, Store
+from common.errors import InputError
+from common.planbook import Entry
+from la_service.offer.document import OFFER_FILE, Offer, Store
 from la_service.offer.storage import Storage
 
 Carried = dict[int, tuple[float, float]]
@@ -20,6 +24,14 @@ def carried_by(offer: Offer, reduction_kw: Array) -> Carried:
         for index, store in enumerate(offer.stores)
         for kind in store.kinds
     }
+
+
+def carried_from(folder: Path) -> Carried:
+    """By the offer and the plan that the LA stored in `folder`."""
+    offer, entry = Offer.load(folder / OFFER_FILE), Entry.load(folder)
+    if len(entry.reduction_kw) != offer.grid.count:
+        raise InputError(f"{folder} holds no agreed plan. Name the LA's folder for the day before.")
+    return carried_by(offer, np.array(entry.reduction_kw))
 
 
 def starting_from(offer: Offer, carried: Carried) -> Offer:

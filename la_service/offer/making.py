@@ -73,12 +73,12 @@ class OfferMaker:
 
     def _exact_sums(self) -> GroupSums:
         privacy, groups = self.config.privacy, sum_by_kind(self.blocks())
-        fleet = reduce(Group.joined, groups) if groups else Group((), 0, {}, {})
+        fleet = reduce(Group.joined, groups) if groups else Group((), 0, {}, {}, {})
         if reason := fleet.exposure(privacy):
             self._refuse(reason)
             return {}
         return {
-            group.kinds: group.without_thin_sums(privacy.min_homes)
+            group.kinds: group.without_thin_sums(privacy)
             for group in merge_exposed(groups, privacy)
         }
 
@@ -92,9 +92,8 @@ class OfferMaker:
         groups = released.groups(rows, clips, self.config.privacy.min_homes)
         if not groups:
             self._refuse(f"noise worth {released.deviation:.0f} homes drowns a fleet of this size")
-        return self._offer(
-            {(kind,): sums for kind, sums in groups.items()}, guarantee
-        ), released.rho
+        stores: GroupSums = {(kind,): sums for kind, sums in groups.items()}
+        return self._offer(stores, guarantee), released.rho
 
     def _offer(self, groups: GroupSums, guarantee: Guarantee | None = None) -> Offer:
         grid = self.conditions.grid

@@ -1,6 +1,6 @@
 """From the homes' shares to a few groups' sums. Past this point there are no homes."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import reduce
 
@@ -9,18 +9,23 @@ import numpy as np
 from common.arrays import Array
 from la_service.offer.document import KINDS, Store
 from la_service.offer.settings import PrivacySettings
-from la_service.offer.shares import Block
+from la_service.offer.shares import STORE_SIZES, Block
+
+DOMINANT_SHARE = 0.5
+_TOTALS: tuple[Callable[..., Array], ...] = np.sum, np.count_nonzero, np.max
 
 
 @dataclass(frozen=True, eq=False)
 class Group:
-    """Some kinds of home. `sums` and `givers` have an array for each quantity of the offer."""
+    """Some kinds of home. Each dictionary has an array for each quantity of the offer."""
 
     kinds: tuple[int, ...]
     homes: float
     sums: dict[str, Array]
     givers: dict[str, Array]
     """How many homes add anything to each sum."""
+    most: dict[str, Array]
+    """The most that any one of them adds."""
     rated_kw: float = 0.0
     largest_kw: float = 0.0
 
@@ -30,6 +35,7 @@ class Group:
             self.homes + other.homes,
             {name: values + other.sums[name] for name, values in self.sums.items()},
             {name: values + other.givers[name] for name, values in self.givers.items()},
+            {name: np.maximum(values, other.most[name]) for name, values in self.most.items()},
             self.rated_kw + other.rated_kw,
             max(self.largest_kw, other.largest_kw),
         )
@@ -42,25 +48,29 @@ class Group:
             return f"one home is over {privacy.max_share:.0%} of its rated power"
         return None
 
-    def without_thin_sums(self, min_homes: int) -> dict[str, Array]:
-        """On a mild day only a few homes may have anything to give. Such a sum becomes zero."""
-        return {
-            name: values * (self.givers[name] >= min_homes) for name, values in self.sums.items()
-        }
+    def without_thin_sums(self, privacy: PrivacySettings) -> dict[str, Array]:
+        """A bound that comes from few homes, as on a mild day, or mostly from one, is zeroed."""
+        shown, dominant = {}, max(DOMINANT_SHARE, privacy.max_share)
+        for name, values in self.sums.items():
+            shown[name] = values * (self.givers[name] >= privacy.min_homes)
+            if name not in STORE_SIZES:
+                shown[name] *= self.most[name] <= dominant * values
+        return shown
 
 
 def sum_by_kind(blocks: Iterable[Block]) -> list[Group]:
     """One group for each kind that has homes to steer."""
     parts: list[list[Group]] = [[] for _ in range(KINDS)]
     for block in blocks:
-        member = np.eye(KINDS)[block.kinds]
-        sums = {name: share @ member for name, share in block.shares.items()}
-        givers = {name: (share > 0) @ member for name, share in block.shares.items()}
         for kind in np.unique(block.kinds).tolist():
-            rated_kw = block.rated_kw[block.kinds == kind]
-            own = ({name: each[:, kind] for name, each in d.items()} for d in (sums, givers))
+            ours = slice(None) if (block.kinds == kind).all() else block.kinds == kind
+            rated_kw = block.rated_kw[ours]
+            shares = {name: share[:, ours] for name, share in block.shares.items()}
+            sums, givers, most = (
+                {name: total(share, axis=1) for name, share in shares.items()} for total in _TOTALS
+            )
             parts[kind].append(
-                Group((kind,), len(rated_kw), next(own), next(own), rated_kw.sum(), rated_kw.max())
+                Group((kind,), len(rated_kw), sums, givers, most, rated_kw.sum(), rated_kw.max())
             )
     return [reduce(Group.joined, each) for each in parts if each]
 

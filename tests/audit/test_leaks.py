@@ -9,10 +9,12 @@ import numpy as np
 import pytest
 
 import common.wire.client
+import la_service.aggregator
 import la_service.desk
 from common.proposal import Proposal
 from coolgrid.audit import audit
 from la_service.offer.answer import Responder
+from la_service.offer.carry import carried_from, starting_from
 
 SECRET = 25.4375
 THIRD_ANSWER = "line 8 (Exchange reply)"
@@ -86,7 +88,9 @@ def test_trailing_metadata(tmp_path, monkeypatch, negotiated):
     assert f"{THIRD_ANSWER}: its metadata is not on the fixed list" in found["Conformance"]
 
 
-@pytest.mark.parametrize("text", [f"home 17 is at {SECRET}", f"Socket closed {SECRET}"])
+@pytest.mark.parametrize(
+    "text", [f"home 17 is at {SECRET}", f"Socket closed {SECRET}", "recvmsg:Broken pipe (254)"]
+)
 def test_an_error_text(tmp_path, monkeypatch, negotiated, text):
     in_fourth_call(monkeypatch, lambda context: context.abort(grpc.StatusCode.UNAVAILABLE, text))
     found = failures(negotiated(tmp_path))
@@ -107,6 +111,19 @@ def test_the_low_bits_of_an_answer(tmp_path, monkeypatch, negotiated, model):
     lenient = audit(replace(evidence, tolerance_kw=1e-6)).checks[2]
     assert (lenient.status, lenient.data["bit_for_bit"]) == ("pass", False)
     assert "could carry data" in lenient.findings[1].text
+
+
+def test_the_starting_heat(tmp_path, monkeypatch, negotiated, honest):
+    def audited(name, carried, previous):
+        monkeypatch.setattr(
+            la_service.aggregator, "starting_from", lambda offer, _: starting_from(offer, carried)
+        )
+        return audit(replace(negotiated(tmp_path / name), previous=previous)).checks[2]
+
+    before, secret = honest.offer.parent, dict.fromkeys(range(8), (SECRET / 100, 0))
+    assert audited("true", carried_from(before), before).status == "pass"
+    assert audited("false", secret, before).status == "fail"
+    assert audited("unknown", secret, None).findings[1].status == "not checked"
 
 
 def test_a_bmo_that_hides_a_field_in_the_time_grid(tmp_path, monkeypatch, negotiated):

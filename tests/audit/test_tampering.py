@@ -83,7 +83,7 @@ def test_a_valid_chain_of_nonsense_fails_without_a_crash(tmp_path, honest, data,
     (tmp_path / "t.jsonl").unlink(missing_ok=True)
     path = rewritten(honest.transcripts[0], tmp_path / "t.jsonl", None, spoil)
     integrity, conformance, *_ = audit(Evidence([path])).checks
-    assert (integrity.status, conformance.status) == ("pass", "fail")
+    assert (integrity.status, conformance.status) == ("not checked", "fail")
 
 
 @pytest.mark.parametrize(
@@ -100,6 +100,30 @@ def test_a_rewritten_transcript_shows(tmp_path, keys, honest, signer, change, sa
     path = rewritten(honest.transcripts[1], tmp_path / "t.jsonl", signer and keys / signer, change)
     findings = audit(replace(honest, transcripts=[honest.transcripts[0], path])).checks[0].findings
     assert any(each.status == "fail" and said in each.text for each in findings)
+
+
+def test_a_trust_file_stands_for_one_party(tmp_path, keys, honest):
+    renewed = tmp_path / "la.crt"
+    renewed.write_text((keys / "la.crt").read_text() + (keys / "stranger.crt").read_text())
+    assert audit(replace(honest, certificates=[renewed])).checks[0].status == "not checked"
+    both = replace(honest, certificates=[keys / "bmo.crt", renewed])
+    assert audit(both).checks[0].status == "pass"
+    forged = rewritten(honest.transcripts[0], tmp_path / "t.jsonl", keys / "stranger", list)
+    assert audit(replace(both, transcripts=[forged, honest.transcripts[1]])).status == "fail"
+
+
+def test_a_key_that_is_said_twice_fails(tmp_path, honest):
+    content = honest.transcripts[0].read_bytes()
+    assert (
+        alone(tmp_path, content.replace(b'"details"', b'"details":"25.4","details"', 1)).status
+        == "fail"
+    )
+
+
+def test_transcripts_of_two_plans_are_bad_input(tmp_path, honest, negotiated):
+    other = negotiated(tmp_path, fleet={"homes": 20})
+    with pytest.raises(InputError, match="different plans"):
+        audit(Evidence([honest.transcripts[0], other.transcripts[1]]))
 
 
 def test_an_offer_with_anything_else_in_it_fails(tmp_path, honest):
@@ -119,7 +143,7 @@ def test_an_offer_with_anything_else_in_it_fails(tmp_path, honest):
 def test_exit_codes_and_json(tmp_path, honest):
     printed = coolgrid("audit", honest.transcripts[0], "--json", "--page", tmp_path / "a.html")
     statuses = [check["status"] for check in json.loads(printed.stdout)["checks"]]
-    assert statuses == ["pass", "pass", "not checked", "pass", "not checked"]
+    assert statuses == ["not checked", "pass", "not checked", "pass", "not checked"]
     assert "Privacy audit: pass" in (tmp_path / "a.html").read_text()
 
     (tmp_path / "cut").write_bytes(honest.transcripts[0].read_bytes()[:5000])

@@ -55,6 +55,12 @@ def test_an_hour_in_which_few_homes_can_give_is_not_shown(tmp_path):
     assert offered == [False, True]
 
 
+def test_a_bound_that_is_mostly_one_homes_is_not_shown():
+    fleet = aggregator(fleet={"homes": 100, "setpoint_c": 26.995}, offer={"model": "steady"})
+    assert fleet.offer(GRID)[0].max_reduction_kw[8] > 0  # the band ends at 27 °C then
+    assert changed(fleet, "setpoint_c", 0, 25).offer(GRID)[0].max_reduction_kw[8] == 0
+
+
 @settings(max_examples=15)
 @given(
     seed=st.integers(0, 19).map(lambda n: 7 * n + 1),
