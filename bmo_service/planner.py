@@ -69,9 +69,13 @@ class Planner:
         if not plans:
             raise InputError(f"{self.book.out} holds no agreed plan for {day}. Check --day.")
         start_kwh = read_json(self.book.folder(plans[-1].plan_id) / SUMMARY)["initial_stored_kwh"]
-        entry, result, _ = _begin(site, day, start_kwh)
         for card in plans:  # oldest first, so that no earlier plan comes back into force
             self.book.save(self.book.load(card.plan_id), state="open")
+        try:
+            entry, result, _ = _begin(site, day, start_kwh)
+        except InputError as error:
+            self.settle()
+            raise InputError(f"The plan is withdrawn, but there is no fallback. {error}") from None
         self._fall_back(entry, result, NoAgreementError("The site cancelled the agreed plan."))
         self.settle()
 

@@ -68,13 +68,13 @@ class TimeGrid:
     def day(self, zone: ZoneInfo) -> date:
         """The date that names a day's folder, the same for both parties.
 
-        A day that does not start at midnight in `zone` is the other party's. Its noon falls on
-        the same date in UTC, for any zone within twelve hours of it.
+        A day that does not start at midnight in `zone` is the other party's, whose zone is taken
+        to lie between Hawaii's (UTC-10) and the Chatham Islands' in summer (UTC+13:45).
         """
         start = local_time(self.start_s, zone)
         if start.time() == time():
             return start.date()
-        return datetime.fromtimestamp((self.start_s + self.end_s) // 2, UTC).date()
+        return datetime.fromtimestamp(self.start_s + 13.75 * HOUR_S, UTC).date()
 
     def stamps(self, zone: ZoneInfo) -> list[str]:
         """Each interval's start in ISO 8601, with its offset."""

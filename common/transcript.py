@@ -11,6 +11,7 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict
 
+from common.events import warning
 from common.files import storing, write_file
 from common.identity import Identity, pem
 
@@ -93,8 +94,25 @@ class Transcript:
             path.touch()
             written = path.read_bytes()
         self.size = written.rfind(b"\n") + 1  # a kill may have left half a line after this
-        lines = written[: self.size].splitlines()
-        self._head = Line.model_validate_json(lines[-1]).hash if lines else FIRST_PREVIOUS
+        self._head = FIRST_PREVIOUS
+        for whole, line in enumerate(written[: self.size].split(b"\n")[:-1]):
+            try:
+                self._head = Line.model_validate_json(line).hash
+            except ValueError:
+                self._set_aside(written, whole)
+                break
+
+    def _set_aside(self, written: bytes, whole: int) -> None:
+        """A power cut can damage what was not yet flushed. That must not stop a service."""
+        write_file(aside := self._path.with_suffix(".damaged.jsonl"), written)
+        kept = b"".join(line + b"\n" for line in written.split(b"\n")[:whole])
+        write_file(self._path, kept)
+        self.size = len(kept)
+        warning(
+            "damaged",
+            f"{self._path}, line {whole + 1}, is damaged. It goes on from the line before, and "
+            f"may fail the audit. All that it held is in {aside}.",
+        )
 
     def record(self, message: Message) -> None:
         line = Line(

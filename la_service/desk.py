@@ -9,7 +9,8 @@ from zoneinfo import ZoneInfo
 
 from common.errors import InputError, StorageError
 from common.events import event, warning
-from common.planbook import Entry, PlanBook
+from common.files import read_json
+from common.planbook import SUMMARY, Entry, PlanBook
 from common.proximal import SolverError
 from common.timegrid import TimeGrid
 from common.transcript import Message, Transcript
@@ -164,6 +165,9 @@ class Desk:
         if state != "cancelled":
             entry = self._book.load(plan_id) if state else Entry(plan_id=plan_id, state="cancelled")
             self._book.save(entry, state="cancelled")
+            summary = self._book.folder(plan_id) / SUMMARY
+            if summary.exists() and read_json(summary)["status"] == "planned":
+                self._book.drop(plan_id, SUMMARY, "report.html")
             event("cancelled", "A plan was cancelled.", plan_id=plan_id, day=entry.day)
 
     def _make_room(self) -> None:

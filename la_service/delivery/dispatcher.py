@@ -132,8 +132,8 @@ class Dispatcher:
         else:
             summary, files = results(entry, offer, aggregator.outlook(offer.grid), None, zone)
         with self._lock:
-            if not shift and plan_id in self.finished:  # the day ended while we were drawing
-                return
+            if not shift and (plan_id in self.finished or self._book.state(plan_id) != "agreed"):
+                return  # the day ended, or the plan was cancelled, while we were drawing
             self._book.put(plan_id, files)
             self._book.publish(plan_id)
             if shift or not self._speed:

@@ -1,6 +1,6 @@
 import csv
 import io
-from datetime import date
+from datetime import date, timedelta
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -55,3 +55,9 @@ def test_clock_change_days_and_their_name_in_another_zone(day, hours):
     grid = TimeGrid.for_day(day, ZoneInfo("Europe/Berlin"), 15)
     assert grid.count == 4 * hours
     assert {grid.day(ZoneInfo(name)) for name in ("Pacific/Auckland", "America/Adak")} == {day}
+
+
+@pytest.mark.parametrize("zone", ["Pacific/Auckland", "Pacific/Chatham", "Pacific/Honolulu"])
+def test_a_far_sites_day_has_its_own_date_at_an_la_in_utc(zone):
+    for day in (date(2026, 1, 1) + timedelta(days) for days in range(365)):
+        assert TimeGrid.for_day(day, ZoneInfo(zone), 60).day(ZoneInfo("UTC")) == day

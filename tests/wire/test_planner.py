@@ -7,13 +7,16 @@ import numpy as np
 import pytest
 
 from bmo_service.site import Site
+from common.errors import InputError
+from common.files import json_bytes
+from common.planbook import Entry, PlanBook
 from common.wire.codec import encode_reply
 from common.wire.messages import Reply, Result
 from coolgrid.case import CASE_DAY, SITE
 from la_service.control.task import Task
 from la_service.delivery.day import Delivery
 from la_service.offer.document import Offer
-from tests.support import DAY, aggregator, desk_server, planner
+from tests.support import DAY, ZONE, aggregator, desk_server, planner, write_current_case
 
 PUBLISHED = {"file": "published_offer.csv", "column": "max_reduction_kw"}
 
@@ -69,6 +72,42 @@ def test_a_bad_answer_ends_in_a_fallback_and_a_cancel(tmp_path, keys, payload, s
     assert summary["site_cost"] == pytest.approx(46_236.96, abs=0.01)
     assert "No plan was agreed" in (tmp_path / "bmo" / DAY / "report.html").read_text()
     assert server.book.state(summary["plan_id"]) == "cancelled"
+
+
+def test_a_late_cancel_does_not_bring_an_old_fallback_back(tmp_path):
+    book = PlanBook(tmp_path, "bmo", None)
+    old, new = (book.save(Entry(plan_id=name, state="abandoned", day=CASE_DAY)) for name in "ab")
+    for entry in (new, old):
+        book.save(entry, state="cancelled")
+        book.publish(entry.plan_id)
+    assert Entry.load(tmp_path / DAY).plan_id == "b"
+
+
+def test_a_plan_is_cancelled_even_when_the_forecast_has_moved_on(tmp_path, keys):
+    moved_on = write_current_case(tmp_path / "case", CASE_DAY + timedelta(1), zone=ZONE.key)
+    with (
+        desk_server(tmp_path / "la", keys, aggregator(fleet={"homes": 50})) as server,
+        planner(tmp_path / "bmo", keys, server.address) as bmo,
+    ):
+        plan_id = bmo.plan(Site.load(SITE), CASE_DAY)["plan_id"]
+        server.book.put(plan_id, {"summary.json": json_bytes({"status": "planned"})})
+        with pytest.raises(InputError, match="withdrawn, but there is no fallback"):
+            bmo.cancel(Site.load(moved_on / "site.toml"), CASE_DAY)
+    assert server.book.state(plan_id) == bmo.book.state(plan_id) == "cancelled"
+    assert not (tmp_path / "la" / DAY / "summary.json").exists()
+
+
+def test_a_damaged_transcript_is_set_aside_and_the_plan_stands(tmp_path, keys):
+    with (
+        desk_server(tmp_path / "la", keys, aggregator(fleet={"homes": 50})) as server,
+        planner(tmp_path / "bmo", keys, server.address) as bmo,
+    ):
+        folder = server.book.folder(bmo.plan(Site.load(SITE), CASE_DAY)["plan_id"])
+    whole = (folder / "transcript.jsonl").read_bytes()
+    (folder / "transcript.jsonl").write_bytes(damaged := whole[:3000] + bytes(200) + whole[3200:])
+    (folder / ".changing").touch()
+    assert list(PlanBook(tmp_path / "la", "la", None).in_force()) == [CASE_DAY]
+    assert (folder / "transcript.damaged.jsonl").read_bytes() == damaged
 
 
 @pytest.mark.slow
