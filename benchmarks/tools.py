@@ -1,6 +1,5 @@
 """A measured figure, and ways to take one."""
 
-import os
 import subprocess
 import sys
 import tempfile
@@ -41,16 +40,22 @@ def seconds_of(work: Callable[[], object]) -> float:
     return time.perf_counter() - began_s
 
 
+_LAUNCHER = """
+import resource, subprocess, sys, time
+began_s = time.perf_counter()
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+print(time.perf_counter() - began_s, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
+
 def timed(*command: object) -> tuple[float, float]:
-    """A command's seconds, and the peak megabytes of the largest of its processes."""
-    began_s = time.perf_counter()
-    process = subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        raise subprocess.CalledProcessError(process.returncode, process.args)
-    bytes_per_unit = 1 if sys.platform == "darwin" else 1024
-    return time.perf_counter() - began_s, usage.ru_maxrss * bytes_per_unit / 1e6
+    """A command's seconds, and the peak megabytes of the largest of its processes.
+
+    A small process launches it, since a child starts with its parent's peak.
+    """
+    printed = subprocess.check_output([sys.executable, "-c", _LAUNCHER, *map(str, command)])
+    seconds, peak = map(float, printed.split())
+    return seconds, peak * (1 if sys.platform == "darwin" else 1024) / 1e6
 
 
 @contextmanager

@@ -4,6 +4,7 @@ import asyncio
 import ssl
 import threading
 from collections import defaultdict
+from contextlib import suppress
 
 
 class Relay:
@@ -43,7 +44,8 @@ class Relay:
         tls = self._tls(ssl.PROTOCOL_TLS_CLIENT, "bmo")
         from_la, to_la = await asyncio.open_connection("127.0.0.1", self._target, ssl=tls)
         carriers = (from_bmo, to_la, self.upstream), (from_la, to_bmo, self.downstream)
-        await asyncio.gather(*(self._carry(*each) for each in carriers), return_exceptions=True)
+        with suppress(asyncio.CancelledError):  # the relay may close with bytes on their way
+            await asyncio.gather(*(self._carry(*each) for each in carriers), return_exceptions=True)
 
     async def _carry(self, reader, writer, copy):
         try:
