@@ -15,15 +15,15 @@ def measure() -> Iterator[Figure]:
     files = "--site", case / "site.toml", "--aggregator", case / "aggregator.toml"
     with scratch() as folder:
         command = *COOLGRID, "run", *files, "--day", "2018-08-01", "--days"
-        _, week_mb = timed(*command, 7, "--out", folder / "week")
+        _, half_mb = timed(*command, 14, "--out", folder / "half")
         seconds, month_mb = timed(*command, 29, "--out", folder / "month")
         sites, fleets = (
             [read_summary(folder / "month", party, f"2018-08-{day:02}") for day in range(1, 30)]
             for party in ("bmo", "la")
         )
     yield Figure("29 campus days", seconds, "s", 120)
-    yield Figure("the largest process, over 7 days", week_mb, "MB")
-    yield Figure("and over 29", month_mb, "MB", round(1.1 * week_mb))
+    yield Figure("the largest process, over 14 days", half_mb, "MB")
+    yield Figure("and over 29", month_mb, "MB", round(1.1 * half_mb))
     alone = sum(site["site_cost_without_reduction"] for site in sites)
     paid = sum(site["site_cost"] for site in sites) + sum(f["compensation"] for f in fleets)
     yield Figure("the saving in system cost", 100 * (1 - paid / alone), "%")
