@@ -1,4 +1,4 @@
-"""How well plans are delivered: the demo's under each imperfection, and 56 random ones."""
+"""How well plans are delivered: the demo's under each imperfection, and random ones."""
 
 from collections.abc import Iterator
 
@@ -33,6 +33,6 @@ def measure() -> Iterator[Figure]:
         f"{len(misses)} random fleets of 500 or more: worst miss", max(misses), "of allowed", 1
     )
     excess_c = max(each.summary["worst_comfort_excess_c"] for each in trials)
-    yield Figure("56 random fleets: past comfort", excess_c, "°C", 0.1)
-    yield Figure("56 random fleets: median switches", float(np.median(ratios)), "times")
-    yield Figure("56 random fleets: most switches", max(ratios), "times")
+    yield Figure(f"{len(trials)} random fleets: past comfort", excess_c, "°C", 0.1)
+    yield Figure(f"{len(trials)} random fleets: median switches", float(np.median(ratios)), "times")
+    yield Figure(f"{len(trials)} random fleets: most switches", max(ratios), "times")

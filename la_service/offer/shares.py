@@ -19,6 +19,8 @@ SMALL_UNIT_LIFT_C = 20.0
 
 DEEPEST_CUT = 0.8
 """Of the baseline. The rest covers units that are locked on, or at their limits."""
+SHORTEST_CUT_H = 0.25
+"""A home cuts no more than its own headroom can take up for this long."""
 DEEPEST_BOOST = 0.5
 """Of the spare capacity."""
 MOST_LOCKED = 0.6
@@ -94,9 +96,10 @@ def thermal_shares(part: Forecast, conditions: Conditions, lockouts: Lockouts) -
     reach_c = REACH * homes.capacity_kw / homes.conductance_kw_per_c
     kwh_per_c = USABLE_HEADROOM * homes.air_kwh_per_c / homes.cop
     ends = slice(conditions.slots_per_interval, None, conditions.slots_per_interval)
+    lasting_kw = kwh_per_c * part.ease_c[ends] / SHORTEST_CUT_H
     return {
         **{name: (getattr(homes, name) / homes.cop)[None] for name in STORE_SIZES},
-        "max_reduction_kw": cut_duty * homes.rated_kw,
+        "max_reduction_kw": np.minimum(cut_duty * homes.rated_kw, lasting_kw),
         "max_extra_kw": extra_duty * homes.rated_kw,
         "max_eased_kwh": kwh_per_c * np.minimum(part.ease_c[ends], least_duty * reach_c),
         "max_boosted_kwh": kwh_per_c * np.minimum(part.boost_c[ends], spare_duty * reach_c),

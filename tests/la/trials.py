@@ -17,8 +17,9 @@ from tests.support import GRID, aggregator, write_weather
 
 HOURS = np.arange(24)
 SIZES = (15, 100, 500, 500, 800, 1500, 6000)
-SEEDS = (*range(52), 79, 96, 131, 152)
-"""The last four are hard ones: deep steps against the lockouts, and degenerate programs."""
+SEEDS = (*range(52), 79, 96, 131, 152, 1007)
+"""The last five are hard: deep steps against the lockouts, degenerate programs, and many homes
+with no headroom."""
 WEATHER = {"mild": (24.5, 4), "warm": (31, 4), "hot": (39, 6), "winter": (4, 5)}
 """The mean temperature, and its swing either way."""
 
