@@ -98,6 +98,8 @@ def _flooded() -> Iterator[Figure]:
         (thread := threading.Thread(target=service.run, args=(stop,))).start()
         with Peer(address, credentials(folder, "bmo", "la"), 30) as peer:
             _negotiate(peer, Transcript(folder / "calls.jsonl", "bmo"))
+        while not late_s:
+            time.sleep(0.05)
         counts = context.Queue()
         (flood := context.Process(target=_flood, args=(address, folder, counts))).start()
         rate, refusal_s = counts.get()

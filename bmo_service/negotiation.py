@@ -22,6 +22,8 @@ from common.proximal import SolverError
 
 ABSURD = 1e6
 """An answer this many times the site's size ruins the multiplier, and ends the negotiation."""
+SPARE_ROUNDS = 10
+"""How many more rounds may go to clearing a trace of shed load, once the gap is proved."""
 
 
 @dataclass(frozen=True)
@@ -86,8 +88,9 @@ def negotiate(
             f"The site could not absorb any answer up to round {len(history)}. Check that its "
             "load includes the air conditioners, or raise negotiation.max_rounds."
         )
+    converged = best.final or best.gap <= settings.gap
     return Outcome(
-        best.plan, best.round, best.gap, best.final, tuple(history), best.multiplier_per_kwh
+        best.plan, best.round, best.gap, converged, tuple(history), best.multiplier_per_kwh
     )
 
 
@@ -97,6 +100,7 @@ class _Leader:
     def __init__(self, scheduler: Scheduler, target_gap: float) -> None:
         self._scheduler, self._target_gap = scheduler, target_gap
         self._form = scheduler.relaxation
+        self._spare_rounds = SPARE_ROUNDS
 
     def rounds(self, ask: Callable[[Proposal], Array]) -> Iterator[tuple[Round, _Candidate | None]]:
         day, size_kw = self._scheduler.day, self._scheduler.scale.power_kw
@@ -126,6 +130,9 @@ class _Leader:
         draft = self._form.draft(answer_kw)
         plan = scheduler.rounded(draft)
         gap = scheduler.proved_gap(plan, multiplier)
+        if gap <= target and self._spare_rounds and self._sheds_a_trace(plan):
+            self._spare_rounds -= 1
+            return _Candidate(number, plan, multiplier, gap, final=False)
         if gap <= target or self._form.gap(draft, multiplier) > target / 2:
             return _Candidate(number, plan, multiplier, gap, final=gap <= target)
 
@@ -135,3 +142,8 @@ class _Leader:
         final = gap <= target or not (improved or self._form is scheduler.relaxation)
         self._form = scheduler.with_directions_of(plan)
         return _Candidate(number, plan, multiplier, gap, final)
+
+    def _sheds_a_trace(self, plan: Plan) -> bool:
+        """Whether it sheds so little that the optimum, within the gap, may shed nothing."""
+        cost = plan.shed_kwh * self._scheduler.day.connection.shed_penalty_per_kwh
+        return 1e-3 < cost / (self._target_gap * self._scheduler.scale.gross_cost) < 1

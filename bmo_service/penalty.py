@@ -8,8 +8,9 @@ from common.arrays import Array
 
 START = 3.0
 STEP = 2.0
-IMBALANCE = 3.0
-"""How many times one residual must exceed the other for the penalty to move."""
+IMBALANCE = 5.0
+"""How many times one residual must exceed the other for the penalty to move. It was chosen on
+thermal offers, whose intervals are coupled: at 3, the penalties can swing for many rounds."""
 NEGLIGIBLE = 1e-3
 """An interval whose residuals are under this share of the largest is left alone."""
 RANGE = 1000.0
