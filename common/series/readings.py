@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import tzinfo
+from itertools import chain
 from typing import Literal
 
 import numpy as np
@@ -83,17 +84,18 @@ def read_clock(
 def _split_ranges(timed: Cells | None, ends: Cells | None, count: int) -> tuple[Cells, Cells]:
     starts = own_ends = np.full(count, "", dtype=object)
     if timed is not None:
-        starts, own_ends = _transposed(map(split_range, timed))
+        starts, own_ends = _transposed(map(split_range, timed), 2)
     return starts, own_ends if ends is None else ends
 
 
 def _split_stamps(cells: Cells) -> list[Cells]:
     """The dates, the times of day and the zones."""
-    return _transposed(map(split_stamp, cells))
+    return _transposed(map(split_stamp, cells), 3)
 
 
-def _transposed(rows: Iterable[tuple[str, ...]]) -> list[Cells]:
-    return [np.fromiter(column, object) for column in zip(*rows, strict=True)]
+def _transposed(rows: Iterable[tuple[str, ...]], width: int) -> list[Cells]:
+    """No row is kept, since so many live tuples would keep the garbage collector busy."""
+    return list(np.fromiter(chain.from_iterable(rows), object).reshape(-1, width).T)
 
 
 def _date_texts(table: Table, dates: Cells | None, counts: dict[Role, Array]) -> Cells:
