@@ -1,12 +1,15 @@
 """How well plans are delivered: the demo's under each imperfection, and random ones."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from benchmarks.tools import SHARED, Figure
 from tests.la.test_rough import ROUGH, agreed_kw, deliver, regd_kw, relative_error
-from tests.la.trials import SEEDS, run_trial
+from tests.la.trials import SEEDS, WEATHER, run_trial
+
+UNSEEN = range(2000, 2140)
+"""No margin of the offer was chosen on these fleets."""
 
 
 def measure() -> Iterator[Figure]:
@@ -26,13 +29,25 @@ def measure() -> Iterator[Figure]:
         yield Figure(f"{name}: past comfort", summary["worst_comfort_excess_c"], "°C", 0.1)
         yield Figure(f"{name}: shortfall", summary["shortfall_kwh"], "kWh")
 
-    trials = [run_trial(seed) for seed in SEEDS]
-    misses = [each.worst_miss_kw / each.allowed_miss_kw for each in trials if each.homes >= 500]
-    ratios = [each.summary["switch_ratio"] for each in trials]
-    yield Figure(
-        f"{len(misses)} random fleets of 500 or more: worst miss", max(misses), "of allowed", 1
-    )
+    yield from _random_fleets("tested", SEEDS, 0)
+    yield from _random_fleets("unseen", UNSEEN, None)
+
+
+def _random_fleets(name: str, seeds: Sequence[int], most_misses: int | None) -> Iterator[Figure]:
+    trials = [run_trial(seed) for seed in seeds]
+    large = [each for each in trials if each.homes >= 500]
+    misses = np.array([each.worst_miss_kw / each.allowed_miss_kw for each in large])
+    label = f"{len(large)} {name} fleets of 500 or more"
+    yield Figure(f"{label}: off target", np.sum(misses > 1), "fleets", most_misses)
+    yield Figure(f"{label}: worst miss", misses.max(), "of allowed")
+    for weather in WEATHER:
+        shares = [each.uncontrolled for each in large if each.weather == weather]
+        yield Figure(f"{label}: left alone, {weather}", np.median(shares), "of baseline")
+
+    label = f"{len(trials)} {name} fleets"
     excess_c = max(each.summary["worst_comfort_excess_c"] for each in trials)
-    yield Figure(f"{len(trials)} random fleets: past comfort", excess_c, "°C", 0.1)
-    yield Figure(f"{len(trials)} random fleets: median switches", float(np.median(ratios)), "times")
-    yield Figure(f"{len(trials)} random fleets: most switches", max(ratios), "times")
+    ratios = [each.summary["switch_ratio"] for each in trials]
+    yield Figure(f"{label}: past comfort", excess_c, "°C", 0.1)
+    yield Figure(f"{label}: median switches", np.median(ratios), "times")
+    extra = max(each.extra_switches for each in trials)
+    yield Figure(f"{label}: most extra switches", extra, "for each home")

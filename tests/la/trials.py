@@ -26,19 +26,28 @@ WEATHER = {"mild": (24.5, 4), "warm": (31, 4), "hot": (39, 6), "winter": (4, 5)}
 
 @dataclass(frozen=True)
 class Trial:
+    weather: str
     homes: int
     largest_cut_kw: float
     worst_miss_kw: float
     """The furthest that any interval's mean power was from its target."""
     allowed_miss_kw: float
     undersized: float
+    uncontrolled: float
+    """The energy that the fleet uses if left alone, as a share of its baseline's."""
+    extra_switches: float
+    """For each home, beyond those of the fleet left alone."""
     rounds: int
     summary: dict
 
 
+def weather_of(seed):
+    return list(WEATHER)[seed % len(WEATHER)]
+
+
 def random_fleet(seed, folder, **changes):
     rng = np.random.default_rng(seed)
-    kind = list(WEATHER)[seed % len(WEATHER)]
+    kind = weather_of(seed)
     mean_c, swing_c = WEATHER[kind]
     sun = rng.uniform(200, 1000) * np.sin((HOURS - 6) / 12 * np.pi).clip(0)
     weather = write_weather(folder, mean_c + swing_c * np.cos((HOURS - 15) / 12 * np.pi), sun)
@@ -81,11 +90,14 @@ def run_trial(seed, **changes):
     reduction_kw, outlook = outcome.plan.reduction_kw, fleet.outlook(site.grid)
     record = Delivery(outlook, Task.agreed(offer, reduction_kw, fleet.homes), fleet.config).run()
     return Trial(
+        weather=weather_of(seed),
         homes=len(fleet.homes),
         largest_cut_kw=reduction_kw.max(),
         worst_miss_kw=np.abs(record.interval_error_kw).max(),
         allowed_miss_kw=max(0.02 * reduction_kw.max(), fleet.homes.rated_kw.mean()),
         undersized=1 - outlook.steerable.mean(),
+        uncontrolled=record.uncontrolled_kw.sum() / max(record.baseline_kw.sum(), 1e-9),
+        extra_switches=(record.switches - record.uncontrolled_switches) / len(fleet.homes),
         rounds=len(outcome.history),
         summary=record.summary(),
     )
