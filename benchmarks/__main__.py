@@ -3,7 +3,10 @@
 import os
 import platform
 import sys
-from importlib import import_module
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+from benchmarks.tools import report
 
 for pool in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(pool, "1")  # as the command line does
@@ -29,10 +32,10 @@ def main(names: list[str]) -> int:
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
     missed = 0
     for name in names or NAMES:
-        print(f"\n{name}")
-        for figure in import_module(f"benchmarks.{name}").measure():
-            missed += figure.missed
-            print(f"  {figure}", flush=True)
+        print(f"\n{name}", flush=True)
+        # A process each, so that none inherits another's heap, imports or logging.
+        with ProcessPoolExecutor(1, get_context("spawn")) as process:
+            missed += process.submit(report, name).result()
     return min(missed, 1)
 
 

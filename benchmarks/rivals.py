@@ -15,7 +15,6 @@ import pypsa
 from benchmarks.tools import Figure, scratch
 from bmo_service.site import Site
 from common.address import Address
-from common.events import LOGGER
 from coolgrid.case import CASE_DAY, SITE
 from la_service.devices.simulator import FleetState, Simulator
 from la_service.offer.document import Offer
@@ -115,9 +114,7 @@ def _negotiated(model: str) -> tuple[float, float, Offer]:
 
 def _central(offer: Offer) -> tuple[float, float]:
     """The same day in one model that holds both parties' data. Its relaxation is tight here."""
-    for name in ("pypsa", "linopy"):
-        logging.getLogger(name).setLevel(logging.ERROR)
-    LOGGER.propagate = False  # PyPSA makes the root logger print
+    logging.disable(logging.WARNING)
     warnings.simplefilter("ignore")
     day = Site.load(SITE).day(CASE_DAY)
     battery, peak_kw = day.battery, day.load_kw.max()

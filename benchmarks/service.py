@@ -82,13 +82,11 @@ def _flood(address: Address, keys: object, counts: object) -> None:
 def _flooded() -> Iterator[Figure]:
     """The service runs in this process, so that each control step's lateness can be heard."""
     late_s: list[float] = []
-    stepping = threading.Event()
 
     class Listener(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
             if record.event == "step":
                 late_s.append(record.fields["late_seconds"])
-                stepping.set()
 
     LOGGER.setLevel(logging.DEBUG)
     LOGGER.addHandler(listener := Listener())
@@ -100,7 +98,8 @@ def _flooded() -> Iterator[Figure]:
         (thread := threading.Thread(target=service.run, args=(stop,))).start()
         with Peer(address, credentials(folder, "bmo", "la"), 30) as peer:
             _negotiate(peer, Transcript(folder / "calls.jsonl", "bmo"))
-        stepping.wait(60)
+        while not late_s:
+            time.sleep(0.05)
         counts = context.Queue()
         (flood := context.Process(target=_flood, args=(address, folder, counts))).start()
         rate, refusal_s = counts.get()

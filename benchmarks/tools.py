@@ -6,6 +6,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
 from typing import NamedTuple
 
@@ -32,6 +33,15 @@ class Figure(NamedTuple):
         value = f"{self.value:,.0f}" if abs(self.value) >= 1000 else f"{self.value:.3g}"
         line = f"{self.label:<68}{value:>10} {self.unit:<12}{target}"
         return line.rstrip() + "  MISSED" * self.missed
+
+
+def report(name: str) -> int:
+    """Print a benchmark's figures as they come, and count those that miss."""
+    missed = 0
+    for figure in import_module(f"benchmarks.{name}").measure():
+        missed += figure.missed
+        print(f"  {figure}", flush=True)
+    return missed
 
 
 def seconds_of(work: Callable[[], object]) -> float:
